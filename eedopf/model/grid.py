@@ -1,0 +1,219 @@
+"""The energised part of a network, as the solvers see it: nodes, islands and who balances them."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
+
+from eedopf.errors import InputError, listed
+from eedopf.model.arrays import BoolArray, ComplexArray, FloatArray, IntArray
+from eedopf.model.network import Branches, Generators, Network, Shunts, Taps
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Grid:
+    """Fused buses are one node, and every `bus` column here holds nodes."""
+
+    network: Network
+    #: For each bus of the network its node, or -1 if it is not energised.
+    node_of_bus: IntArray
+    #: For each node the bus that stands for it.
+    bus_of_node: IntArray
+    island: IntArray  # (nodes,)
+    generators: Generators
+    #: The generators that balance: one on each reference node.
+    balancing: IntArray
+    branches: Branches
+    taps: Taps
+    shunts: Shunts
+    #: Where the rows of the tables above stand in the network's tables.
+    generator_rows: IntArray
+    branch_rows: IntArray
+    shunt_rows: IntArray
+    notices: tuple[str, ...]
+
+    @property
+    def base_mva(self) -> float:
+        return self.network.base_mva
+
+    @property
+    def node_count(self) -> int:
+        return len(self.bus_of_node)
+
+    @cached_property
+    def load_mva(self) -> ComplexArray:
+        loads = self.network.loads
+        return self._sum_by_node(loads.bus, (loads.p_mw + 1j * loads.q_mvar) * loads.in_service)
+
+    @cached_property
+    def shunt_mva(self) -> ComplexArray:
+        buses, branches = self.network.buses, self.network.branches
+        ties = branches.take(branches.is_tie & branches.in_service)
+        charging_mva = ties.y_pu.sum(axis=(1, 2)) * self.base_mva
+        own_mva = self._sum_by_node(np.arange(len(buses)), buses.shunt_mva)
+        return own_mva + self._sum_by_node(ties.bus[:, 0], charging_mva)
+
+    @cached_property
+    def held_nodes(self) -> IntArray:
+        """The nodes whose voltage a generator holds, in the order of their first such generator."""
+        nodes = self.generators.bus[self.generators.holds_voltage]
+        return np.array(list(dict.fromkeys(nodes.tolist())), dtype=np.int64)
+
+    @cached_property
+    def held_position(self) -> IntArray:
+        """For each generator its node's position in `held_nodes`, or -1 if it holds no voltage."""
+        position = np.full(self.node_count, -1)
+        position[self.held_nodes] = np.arange(len(self.held_nodes))
+        return np.where(self.generators.holds_voltage, position[self.generators.bus], -1)
+
+    @cached_property
+    def held_vm_pu(self) -> FloatArray:
+        """The input's set-point of each held node. As in MATPOWER, its last generator decides."""
+        holds = self.generators.holds_voltage
+        vm_pu = np.empty(len(self.held_nodes))
+        vm_pu[self.held_position[holds]] = self.generators.vm_pu[holds]
+        return vm_pu
+
+    @cached_property
+    def load_nodes(self) -> IntArray:
+        """The input's buses with no voltage-holding generator. Inner nodes do not count."""
+        elements = self.network.buses.elements
+        is_bus = np.array([elements[bus].table == "bus" for bus in self.bus_of_node])
+        is_bus[self.held_nodes] = False
+        return np.flatnonzero(is_bus)
+
+    def by_bus(self, of_nodes: FloatArray) -> FloatArray:
+        """(..., nodes) -> (..., buses of the network), with NaN where a bus is not energised."""
+        return np.where(self.node_of_bus >= 0, of_nodes[..., self.node_of_bus], np.nan)
+
+    def node_label(self, node: int) -> str:
+        return self.network.bus_label(self.bus_of_node[node])
+
+    def generator_label(self, generator: int) -> str:
+        return self.network.generator_label(self.generator_rows[generator])
+
+    def branch_label(self, branch: int) -> str:
+        return self.network.branch_label(self.branch_rows[branch])
+
+    def _sum_by_node(self, bus: IntArray, values: ComplexArray) -> ComplexArray:
+        node = self.node_of_bus[bus]
+        total = np.zeros(self.node_count, dtype=complex)
+        np.add.at(total, node[node >= 0], values[node >= 0])
+        return total
+
+
+def components(size: int, pairs: IntArray) -> IntArray:
+    """Labels `size` vertices by the connected part that the (n, 2) `pairs` put each in."""
+    graph = coo_array((np.ones(len(pairs)), (pairs[:, 0], pairs[:, 1])), shape=(size, size))
+    return connected_components(graph, directed=False)[1].astype(np.int64)
+
+
+def energise(network: Network, place: str) -> Grid:
+    """The grid of what is in service and connected to a source. `place` names the input in errors."""
+    buses, generators, branches = network.buses, network.generators, network.branches
+    closed = branches.in_service & buses.in_service[branches.bus].all(axis=1)
+    fused = np.column_stack([np.arange(len(buses)), buses.same_as])
+    group = components(len(buses), np.vstack([fused, branches.bus[closed & branches.is_tie]]))
+    island = components(len(buses), np.vstack([fused, branches.bus[closed]]))
+    running = generators.in_service & buses.in_service[generators.bus]
+
+    notices: list[str] = []
+    live = _live_buses(network, island, running, place, notices)
+    bus_of_node = np.sort(np.flatnonzero(live)[np.unique(group[live], return_index=True)[1]])
+    node_of_group = np.full(len(buses), -1)
+    node_of_group[group[bus_of_node]] = np.arange(len(bus_of_node))
+    node_of_bus = np.where(live, node_of_group[group], -1)
+    if ties := [network.branch_label(row) for row in np.flatnonzero(closed & branches.is_tie)]:
+        notices.append(f"Buses joined with no impedance are merged, so no rating holds on: {listed(ties)}.")
+
+    running &= live[generators.bus]
+    balances = _balancing_units(network, node_of_bus, island, running, notices)
+    holds = _voltage_holders(generators, node_of_bus, running, balances)
+    generator_rows = np.flatnonzero(running)
+    branch_rows = np.flatnonzero(closed & ~branches.is_tie & live[branches.bus[:, 0]])
+    shunt_rows = np.flatnonzero(live[network.shunts.bus])
+    taps = network.taps.take(np.isin(network.taps.branch, branch_rows))
+    units = replace(generators, bus=node_of_bus[generators.bus], holds_voltage=holds)
+    return Grid(
+        network=network,
+        node_of_bus=node_of_bus,
+        bus_of_node=bus_of_node,
+        island=np.unique(island[bus_of_node], return_inverse=True)[1],
+        generators=units.take(generator_rows),
+        balancing=np.flatnonzero(balances[generator_rows]),
+        branches=replace(branches, bus=node_of_bus[branches.bus]).take(branch_rows),
+        taps=replace(taps, branch=np.searchsorted(branch_rows, taps.branch)),
+        shunts=replace(network.shunts, bus=node_of_bus[network.shunts.bus]).take(shunt_rows),
+        generator_rows=generator_rows,
+        branch_rows=branch_rows,
+        shunt_rows=shunt_rows,
+        notices=tuple(notices),
+    )
+
+
+def _can_balance(generators: Generators) -> BoolArray:
+    can_give = np.isnan(generators.q_per_p) & (generators.p_max_mw > np.maximum(generators.p_min_mw, 0))
+    return generators.holds_voltage | can_give
+
+
+def _live_buses(
+    network: Network, island: IntArray, running: BoolArray, place: str, notices: list[str]
+) -> BoolArray:
+    buses, loads, generators = network.buses, network.loads, network.generators
+    fed = np.isin(island, island[generators.bus[running & _can_balance(generators)]])
+    cut_off = buses.in_service & ~fed
+    stranded = loads.in_service & cut_off[loads.bus] & ((loads.p_mw != 0) | (loads.q_mvar != 0))
+    if stranded.any():
+        where = listed(network.bus_label(bus) for bus in np.unique(loads.bus[stranded]))
+        raise InputError(
+            f"{place}: {loads.p_mw[stranded].sum():g} MW of load at {where} lies on an island with no "
+            "generator in service. Connect the island, or take its buses out of service."
+        )
+    if not (buses.in_service & fed).any():
+        raise InputError(f"{place}: no generator is in service, so nothing can balance the network.")
+    if dropped := [bus for bus in np.flatnonzero(cut_off) if buses.elements[bus].table == "bus"]:
+        notices.append(f"Cut off with no load, and left out: {listed(map(network.bus_label, dropped))}.")
+    return buses.in_service & fed
+
+
+def _balancing_units(
+    network: Network, node_of_bus: IntArray, island: IntArray, running: BoolArray, notices: list[str]
+) -> BoolArray:
+    generators = network.generators
+    able = running & _can_balance(generators)
+    node = node_of_bus[generators.bus]
+    balances = np.zeros(len(generators), dtype=bool)
+
+    def largest(rows: IntArray) -> int:
+        range_mw = generators.p_max_mw[rows] - generators.p_min_mw[rows]
+        order = (-generators.p_max_mw[rows], range_mw <= 0, ~generators.holds_voltage[rows])
+        return int(rows[np.lexsort((*order, ~generators.is_slack[rows]))[0]])
+
+    for reference in np.unique(node_of_bus[network.buses.is_reference]):
+        if (rows := np.flatnonzero(able & (node == reference))).size:
+            balances[largest(rows)] = True
+    for label in np.setdiff1d(island[generators.bus[able]], island[generators.bus[balances]]):
+        chosen = largest(np.flatnonzero(able & (island[generators.bus] == label)))
+        balances[chosen] = True
+        notices.append(
+            f"No unit is in service on a reference bus of its island, so the largest, "
+            f"{network.generator_label(chosen)}, balances it."
+        )
+    return balances
+
+
+def _voltage_holders(
+    generators: Generators, node_of_bus: IntArray, running: BoolArray, balances: BoolArray
+) -> BoolArray:
+    """Units that hold one node share its Q by range. Where Q has a price that share would not be
+    the cheapest, so there one unit holds the node and the others' Q is a control."""
+    holds = (generators.holds_voltage | balances) & running
+    node = node_of_bus[generators.bus]
+    priced = np.array([bool(curve.quantities) for curve in generators.q_curves], dtype=bool)
+    for shared in np.unique(node[holds & priced]):
+        rows = np.flatnonzero(holds & (node == shared))
+        range_mvar = generators.q_max_mvar[rows] - generators.q_min_mvar[rows]
+        holds[rows[np.lexsort((-range_mvar, ~balances[rows]))[1:]]] = False
+    return holds

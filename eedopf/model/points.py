@@ -1,0 +1,28 @@
+"""Operating points that a user gives to be audited."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Literal, NamedTuple
+
+
+class Control(NamedTuple):
+    """`row` is a position in a network's generators (P, Q, V), branches (ratio) or shunts."""
+
+    quantity: Literal["p_mw", "q_mvar", "vm_pu", "ratio", "shunt_mvar"]
+    row: int
+
+
+class Printed(NamedTuple):
+    value: float
+    #: Half a unit of the last printed digit; 0 for an exact value.
+    rounding: float = 0.0
+
+
+@dataclass(frozen=True)
+class GivenPoint:
+    """One column of a POINTS table. For a dispatch system, `Control.row` is the unit's position."""
+
+    name: str
+    controls: Mapping[Control, Printed]
+    #: Printed values of objectives, by name.
+    objectives: Mapping[str, float]

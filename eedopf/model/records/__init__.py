@@ -1,0 +1,1 @@
+"""What results hold, field for field as in result.json."""

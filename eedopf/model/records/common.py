@@ -1,0 +1,122 @@
+"""The parts that the results of all commands share."""
+
+import math
+from typing import Annotated, Any, Literal
+
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field
+
+#: The version of result.json. A change that old files do not fit needs a new one, and a migration.
+FORMAT = 1
+
+
+def _finite_or_none(value: float | None) -> float | None:
+    return value if value is not None and math.isfinite(value) else None
+
+
+#: Strict JSON has no NaN or infinity: an absent limit or an unknown value is null.
+Number = Annotated[float | None, AfterValidator(_finite_or_none)]
+Status = Literal["feasible", "infeasible"]
+
+
+class Record(BaseModel):
+    # Unknown fields are kept, so that nothing is lost from a file that a later release wrote.
+    model_config = ConfigDict(frozen=True, extra="allow", defer_build=True, ser_json_inf_nan="null")
+
+
+class Header(Record):
+    format: int = FORMAT
+    command: str
+    version: str
+    #: The name of the case or system.
+    case: str
+    #: The keywords that run this again, with the input under `case`.
+    settings: dict[str, Any]
+    inputs_sha256: str
+    objective_units: dict[str, str]
+    notices: list[str]
+    status: Status
+    #: Set if the work was cut short, and this is the best so far.
+    stopped: Literal["time limit", "interrupt"] | None = None
+
+
+class LimitRow(Record):
+    """A limit that is broken or that binds."""
+
+    #: `p_max`, `q_min`, `vm_max`, `rating`, `angle_min`, `zone`, `cap`, `no_convergence` and so on.
+    kind: str
+    element: str
+    limit: Number
+    value: Number
+    unit: str = ""
+    outage: str | None = None
+    period: int | None = None
+    #: In an audit: the digits that were printed explain this breach.
+    rounding: bool = False
+    #: What the goal gains for each `unit` by which this limit is relaxed.
+    shadow_price: Number = None
+
+
+class History(Record):
+    """The best point's score after each step of a search; null while none is feasible."""
+
+    evaluations: list[int] = Field(default_factory=list)
+    best: list[Number] = Field(default_factory=list)
+
+
+class Search(Record):
+    """The algorithm's own best point, before any exact method."""
+
+    algorithm: str
+    seed: int
+    particles: int
+    iterations: int
+    parameters: dict[str, Any]
+    evaluations: int
+    seconds: float
+    feasible: bool
+    objectives: dict[str, Number]
+    satisfaction: Number = None
+    #: What `history` tracks: an objective's name, `weighted sum`, `satisfaction` or `hypervolume`.
+    measure: str
+    history: History
+    #: False if the search started around an exact method's answer.
+    random_start: bool = True
+
+
+class Refinement(Record):
+    """What the exact method did."""
+
+    method: str
+    #: The method's own word on how it ended.
+    message: str
+    feasible: bool
+    #: Its point is the answer.
+    kept: bool
+    objectives: dict[str, Number]
+    seconds: float
+    #: The objectives with taps and shunts free of their steps, where some have steps.
+    relaxation: dict[str, Number] | None = None
+
+
+class Compromise(Record):
+    satisfaction: Number
+    memberships: dict[str, Number]
+    #: Best and worst value of each objective.
+    bounds: dict[str, tuple[Number, Number]]
+    #: For each objective that was optimised alone, all objectives at that optimum.
+    payoff: dict[str, dict[str, Number]]
+
+
+class Bound(Record):
+    """Proved: no dispatch is better than `value`. `gap` is relative to the answer."""
+
+    value: float
+    gap: float
+
+
+class Diagnosis(Record):
+    """Why nothing feasible was found. It is no proof of infeasibility."""
+
+    causes: list[str]
+    #: The smallest relaxation that was found: each `limit` would have to move to its `value`.
+    relaxation: list[LimitRow] = Field(default_factory=list)

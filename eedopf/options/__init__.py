@@ -1,0 +1,1 @@
+"""Every option, defined once for the command line, Python and study files."""
