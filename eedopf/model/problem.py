@@ -24,6 +24,11 @@ class Scores(NamedTuple):
         """Best first: the feasible by their first objective, then the others by violation."""
         return np.lexsort((self.objectives[:, 0], self.violation))
 
+    def best_row(self) -> int:
+        """The first of `ranking`, without the sort."""
+        least = np.flatnonzero(self.violation == self.violation.min())
+        return int(least[self.objectives[least, 0].argmin()])
+
 
 class Problem(Protocol):
     """Bounds, and a stateless evaluation of a whole population."""

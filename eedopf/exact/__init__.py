@@ -1,0 +1,1 @@
+"""Methods that give the last digits, prices and proved bounds."""

@@ -1,0 +1,121 @@
+"""IPOPT through casadi: silent, on one thread, and stopped by a watch."""
+
+import os
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any, NamedTuple
+
+import casadi
+import numpy as np
+from scipy import sparse
+
+from eedopf.model.arrays import FloatArray
+from eedopf.model.limits import Band
+from eedopf.model.watch import Watch
+
+_OPTIONS = {
+    "print_level": 0,
+    "sb": "yes",
+    "tol": 1e-9,
+    "constr_viol_tol": 1e-8,
+    "max_iter": 500,
+    # Otherwise a bound of 100 comes back exceeded by 1e-6.
+    "bound_relax_factor": 0.0,
+    # AMD, and no scaling: quickest on networks, and it keeps METIS out of the work.
+    "mumps_pivot_order": 0,
+    "mumps_permuting_scaling": 0,
+    "mumps_scaling": 0,
+}
+
+
+class Solution(NamedTuple):
+    """A multiplier is positive at an upper limit and negative at a lower one."""
+
+    x: FloatArray
+    constraints: FloatArray
+    bound_multipliers: FloatArray
+    constraint_multipliers: FloatArray
+    message: str
+    iterations: int
+
+    @property
+    def converged(self) -> bool:
+        return self.message in ("Solve_Succeeded", "Solved_To_Acceptable_Level")
+
+
+def matrix(values: Any) -> casadi.DM:
+    """A scipy matrix for casadi, which aborts the process on unsorted or repeated indices."""
+    columns = sparse.csc_matrix(values, dtype=float)
+    columns.sum_duplicates()
+    pattern = casadi.Sparsity(*columns.shape, columns.indptr.tolist(), columns.indices.tolist())
+    return casadi.DM(pattern, columns.data)
+
+
+class Ipopt:
+    """Built once, and solved for many starts, bounds and parameters."""
+
+    def __init__(
+        self, variables: Any, parameters: Any, objective: Any, constraints: Any, options: Mapping[str, Any]
+    ) -> None:
+        self._stopper = _Stopper()
+        settings = {
+            "print_time": False,
+            "show_eval_warnings": False,
+            "calc_lam_p": False,
+            "no_nlp_grad": True,
+            "iteration_callback": self._stopper,
+            "ipopt": {**_OPTIONS, **options},
+        }
+        program = {"x": variables, "p": parameters, "f": objective, "g": constraints}
+        with _one_blas_thread():
+            self.solver = casadi.nlpsol("solver", "ipopt", program, settings)
+
+    def solve(
+        self, start: FloatArray, parameters: FloatArray, bounds: Band, constraint_bounds: Band, watch: Watch
+    ) -> Solution:
+        self._stopper.watch = watch
+        limits = dict(zip(("lbx", "ubx", "lbg", "ubg"), (*bounds, *constraint_bounds), strict=True))
+        try:
+            answer = self.solver(x0=start, p=parameters, **limits)
+        except RuntimeError as error:  # casadi refuses crossed or NaN bounds before IPOPT starts
+            nothing = np.zeros(len(constraint_bounds.lower))
+            return Solution(start, nothing, np.zeros(len(start)), nothing, str(error).splitlines()[-1], 0)
+        statistics = self.solver.stats()
+        if statistics["return_status"] == "NonIpopt_Exception_Thrown":  # casadi swallows Ctrl-C
+            raise KeyboardInterrupt
+        x, constraints, of_bounds, of_constraints = (
+            np.array(answer[name].nonzeros()) for name in ("x", "g", "lam_x", "lam_g")
+        )
+        message, iterations = statistics["return_status"], statistics.get("iter_count", 0)
+        return Solution(x, constraints, of_bounds, of_constraints, message, iterations)
+
+
+class _Stopper(casadi.Callback):
+    """Asks the watch after each iteration. It takes empty inputs, so nothing is copied for it."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.watch = Watch()
+        self.construct("stopper", {})
+
+    def get_n_in(self) -> int:
+        return int(casadi.nlpsol_n_out())
+
+    def get_sparsity_in(self, _: int) -> casadi.Sparsity:
+        return casadi.Sparsity(0, 0)
+
+    def eval(self, _: Any) -> list[int]:
+        return [int(self.watch.should_stop())]
+
+
+@contextmanager
+def _one_blas_thread() -> Iterator[None]:
+    """IPOPT's own OpenBLAS reads this when it loads. Its threads only slow small fronts down."""
+    name = "OPENBLAS_NUM_THREADS"
+    chosen = name in os.environ
+    os.environ.setdefault(name, "1")
+    try:
+        yield
+    finally:
+        if not chosen:
+            del os.environ[name]

@@ -1,0 +1,1 @@
+"""Candidates to objectives and violation."""

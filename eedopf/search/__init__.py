@@ -1,0 +1,1 @@
+"""Population searches on any problem. They know nothing of power systems."""

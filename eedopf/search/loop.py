@@ -1,0 +1,77 @@
+"""Runs an algorithm on a problem for its budget."""
+
+import math
+import time
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from eedopf.errors import InputError
+from eedopf.model.arrays import FloatArray
+from eedopf.model.problem import Problem, Scores
+from eedopf.model.watch import Watch
+from eedopf.search.algorithms import Plan
+
+#: Particles times controls. The swarm keeps about a dozen arrays of this size.
+MAX_SWARM_VALUES = 50_000_000
+
+
+class Found(NamedTuple):
+    """The best candidate of a run, as it was repaired and scored."""
+
+    x: FloatArray
+    #: After each step: the evaluations so far, and the best value; NaN while none is feasible.
+    history: list[tuple[int, float]]
+    seconds: float
+
+
+def first_candidates(
+    problem: Problem, particles: int, rng: np.random.Generator, around: FloatArray | None = None
+) -> FloatArray:
+    """Uniform within the bounds, or `around` itself and a cloud of all widths about it."""
+    shape, span = (particles, len(problem.lower)), problem.upper - problem.lower
+    if math.prod(shape) > MAX_SWARM_VALUES:
+        raise InputError(
+            f"--particles: {particles:,} particles of {shape[1]:,} controls pass the limit of "
+            f"{MAX_SWARM_VALUES:,} values. Use fewer particles."
+        )
+    if around is None:
+        return problem.lower + span * rng.random(shape)
+    width = np.append(0, np.geomspace(1e-5, 0.1, particles - 1))[:, None]
+    return np.clip(around + width * span * rng.standard_normal(shape), problem.lower, problem.upper)
+
+
+def generations(
+    problem: Problem, plan: Plan, start: FloatArray, rng: np.random.Generator, watch: Watch, stage: str
+) -> Iterator[Scores]:
+    """The scores of the first candidates, and then of each iteration until the watch says stop."""
+    optimiser = plan.algorithm.build(start, problem.lower, problem.upper, plan.parameters, rng)
+    for iteration in range(plan.iterations + 1):
+        scores = problem.evaluate(optimiser.ask(iteration / plan.iterations), rng)
+        optimiser.tell(scores)
+        yield scores
+        watch.report(stage, iteration, plan.iterations)
+        if not len(problem.lower) or (iteration < plan.iterations and watch.should_stop()):
+            return
+
+
+def minimise(
+    problem: Problem,
+    plan: Plan,
+    rng: np.random.Generator,
+    watch: Watch,
+    stage: str,
+    around: FloatArray | None = None,
+) -> Found:
+    """Minimises a problem of one objective."""
+    began = time.perf_counter()
+    start = first_candidates(problem, plan.particles, rng, around)
+    x, best, evaluations, history = start[0], (math.inf, math.inf), 0, []
+    for scores in generations(problem, plan, start, rng, watch, stage):
+        row = scores.best_row()
+        if (standing := (scores.violation[row], scores.objectives[row, 0])) < best:
+            x, best = scores.x[row].copy(), standing
+        evaluations += len(scores.x)
+        history.append((evaluations, float(best[1]) if best[0] == 0 else math.nan))
+    return Found(x, history, time.perf_counter() - began)

@@ -1,0 +1,1 @@
+"""The commands, each as a recipe over the layers below."""

@@ -1,0 +1,181 @@
+"""The optimum of one goal: the swarm and the exact method together, on any kind of problem."""
+
+import math
+import time
+from abc import ABC, abstractmethod
+from dataclasses import asdict, dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from eedopf.errors import InputError
+from eedopf.exact.method import ExactMethod, Refined
+from eedopf.model.arrays import FloatArray
+from eedopf.model.problem import Problem
+from eedopf.model.records.common import History, Refinement, Search
+from eedopf.model.watch import Watch
+from eedopf.options.groups import SearchOptions
+from eedopf.options.parsers import name_of
+from eedopf.problems.goal import CAP_TOLERANCE, Goal, Scalarised
+from eedopf.search.algorithms import Plan, plan
+from eedopf.search.loop import Found, minimise
+
+#: The exact method's point wins unless the swarm's is better by this share: only it has prices.
+_NEGLIGIBLE = 1e-7
+
+
+class Verdict(NamedTuple):
+    """What the audit says of one point."""
+
+    #: All that the data allows.
+    objectives: dict[str, float]
+    #: The sum of what exceeds the tolerance: 0 when feasible.
+    excess: float
+
+
+class Task(ABC):
+    """A problem, with the audit and the exact method of its kind."""
+
+    problem: Problem
+    #: None under `--no-refine`, or where no exact method applies.
+    exact: ExactMethod | None = None
+    #: The exact method goes first, and the swarm starts around its answer.
+    exact_first = False
+
+    @abstractmethod
+    def judge(self, x: FloatArray) -> Verdict:
+        """Checks every limit at exactly these controls, with no repair."""
+
+    def tighten(self, x: FloatArray) -> bool:
+        """Where `problem` holds only some of the limits: adds those that `x` breaks, if any."""
+        return False
+
+
+class Standing(NamedTuple):
+    """A point under a goal, its caps included."""
+
+    x: FloatArray
+    objectives: dict[str, float]
+    excess: float
+    score: float
+
+    @property
+    def feasible(self) -> bool:
+        return self.excess == 0
+
+    def beats(self, other: "Standing") -> bool:
+        if self.feasible and other.feasible:
+            return self.score < other.score - _NEGLIGIBLE * abs(other.score)
+        return self.excess < other.excess
+
+
+@dataclass(frozen=True, eq=False)
+class Optimum:
+    goal: Goal
+    best: Standing
+    search: Search
+    refinement: Refinement | None
+    #: The exact method's answer, whether or not it was kept: its bound holds either way.
+    refined: Refined | None
+
+
+def plan_of(options: SearchOptions, particles: int, iterations: int) -> Plan:
+    """The plan that the options ask for, given the default budget."""
+    algorithms = options.algorithm or ("tvac",)
+    if len(algorithms) > 1 or callable(algorithms[0]):
+        raise InputError(
+            "--algorithm: name one algorithm. A list, or a function of your own, is for compare."
+        )
+    budget = options.particles or particles, options.iterations or iterations
+    return plan(name_of(algorithms[0]), options.set, *budget)
+
+
+def standing(task: Task, goal: Goal, x: FloatArray) -> Standing:
+    objectives, excess = task.judge(x)
+    excess += sum(over for over in goal.cap_excesses(objectives).values() if over > CAP_TOLERANCE)
+    score = float(goal.score(objectives))
+    if math.isnan(score):
+        return Standing(x, objectives, math.inf, math.inf)
+    return Standing(x, objectives, excess, score)
+
+
+@dataclass(frozen=True, eq=False)
+class Optimiser:
+    task: Task
+    plan: Plan
+    seed: int
+    watch: Watch
+
+    def optimum(self, goal: Goal, stage: str) -> Optimum:
+        """Keeps the better of the two methods' points, and records each one's figure."""
+        exact = self.refine(goal, None, stage) if self.task.exact_first else None
+        around = exact.point.x if exact and exact.point else None
+        swarm, search = self._search(goal, stage, around)
+        if exact is None or exact.point is None or not exact.point.feasible or swarm.beats(exact.point):
+            again = self.refine(goal, swarm.x, stage)
+            exact = again if exact is None or (again and again.outdoes(exact)) else exact
+        if exact is None:
+            return Optimum(goal, swarm, search, None, None)
+        best = swarm if exact.point is None or swarm.beats(exact.point) else exact.point
+        return Optimum(goal, best, search, exact.record(kept=best is not swarm), exact.refined)
+
+    def refine(self, goal: Goal, x: FloatArray | None, stage: str) -> "Attempt | None":
+        """The exact method alone; None if there is none, or no time for it."""
+        if self.task.exact is None or self.watch.should_stop():
+            return None
+        self.watch.report(f"{stage}: refining", 0, 1)
+        began = time.perf_counter()
+        refined = self.task.exact.refine(goal, x, self.watch)
+        point = None if refined.x is None else standing(self.task, goal, refined.x)
+        return Attempt(refined, point, time.perf_counter() - began)
+
+    def _search(self, goal: Goal, stage: str, around: FloatArray | None) -> tuple[Standing, Search]:
+        rng = np.random.default_rng(self.seed)
+        runs: list[Found] = []
+        while not runs or (not self.watch.should_stop() and self.task.tighten(runs[-1].x)):
+            problem = Scalarised(self.task.problem, goal)
+            runs.append(minimise(problem, self.plan, rng, self.watch, stage, around))
+        best = standing(self.task, goal, runs[-1].x)
+        earlier = sum(run.history[-1][0] for run in runs[:-1])
+        counts, scores = zip(*runs[-1].history, strict=True)
+        return best, Search(
+            algorithm=self.plan.name,
+            seed=self.seed,
+            particles=self.plan.particles,
+            iterations=self.plan.iterations,
+            parameters=asdict(self.plan.parameters),
+            evaluations=earlier + counts[-1],
+            seconds=sum(run.seconds for run in runs),
+            feasible=best.feasible,
+            objectives=dict(best.objectives),
+            satisfaction=goal.satisfaction(best.objectives) if goal.bounds else None,
+            measure=goal.measure,
+            history=History(
+                evaluations=[earlier + count for count in counts],
+                best=[goal.as_measure(score) for score in scores],
+            ),
+            random_start=around is None,
+        )
+
+
+class Attempt(NamedTuple):
+    """One call of the exact method, with its point judged."""
+
+    refined: Refined
+    point: Standing | None
+    seconds: float
+
+    def outdoes(self, other: "Attempt") -> bool:
+        return self.point is not None and (other.point is None or self.point.beats(other.point))
+
+    def record(self, kept: bool) -> Refinement:
+        relaxation = self.refined.relaxation
+        return Refinement(
+            method=self.refined.method,
+            message=self.refined.message,
+            feasible=self.point is not None and self.point.feasible,
+            kept=kept,
+            objectives=dict(self.point.objectives) if self.point else {},
+            seconds=self.seconds,
+            relaxation=dict(relaxation) if relaxation else None,
+        )
