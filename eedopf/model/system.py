@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from eedopf.model.arrays import FloatArray
+from eedopf.model.arrays import BoolArray, FloatArray
 from eedopf.model.units import Units
 
 
@@ -21,6 +21,20 @@ class LossFormula:
         """(..., units) -> (...)."""
         return np.sum((p_mw @ self.b_per_mw + self.b0) * p_mw, axis=-1) + self.b00_mw
 
+    def incremental(self, p_mw: FloatArray) -> FloatArray:
+        """The share of one more MW from each unit that is lost: (..., units) -> (..., units)."""
+        return p_mw @ (self.b_per_mw + self.b_per_mw.T) + self.b0
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Period:
+    """The units and the losses as they are in one period."""
+
+    units: Units
+    #: A unit that does not run gives, costs and emits nothing. No ramp holds as it starts or stops.
+    running: BoolArray
+    losses: LossFormula | None
+
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class System:
@@ -30,3 +44,15 @@ class System:
     losses: LossFormula | None = None
     #: Each pollutant that the tables name, `emission` among them, with the label of its unit.
     pollutants: Mapping[str, str]
+    #: Given where periods differ in more than demand and price. `units` then only names the units.
+    varying: tuple[Period, ...] = ()
+
+    @property
+    def periods(self) -> tuple[Period, ...]:
+        everything = np.ones(len(self.units), dtype=bool)
+        alike = Period(units=self.units, running=everything, losses=self.losses)
+        return self.varying or (alike,) * len(self.demand_mw)
+
+    @property
+    def unit_names(self) -> list[str]:
+        return [element.name or element.key for element in self.units.elements]
