@@ -1,0 +1,1 @@
+"""Files and nets to the model and back."""
