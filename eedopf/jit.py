@@ -22,6 +22,12 @@ def compiled_in_place(function: Function) -> Function:
     return _compile(function, _nrt=False)
 
 
+def inlined(function: Function) -> Function:
+    """A small part of an in-place kernel. It is cached with its callers."""
+    flags = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "forceinline": True}
+    return cast(Function, numba.njit(error_model="numpy", _nrt=False, **flags)(function))
+
+
 def _compile(function: Function, **extra: bool) -> Function:
     # Full fastmath would make `nan < tolerance` true, and a diverged flow would look converged.
     flags = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}, **extra}

@@ -1,0 +1,154 @@
+"""The power flow of one grid, prepared once and solved for batches of set-points."""
+
+import os
+from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from functools import cache, cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from eedopf.model.arrays import BoolArray, ComplexArray, FloatArray, IntArray
+from eedopf.model.grid import Grid
+from eedopf.model.limits import Limits
+from eedopf.powerflow import layout, start
+from eedopf.powerflow.kernel import solve_tiles
+from eedopf.powerflow.lanes import WIDTH
+from eedopf.powerflow.layout import Outputs, Rules, Setpoints
+from eedopf.powerflow.pattern import indices, pattern_of
+from eedopf.powerflow.states import State, Supply
+
+#: Voltages stay at their set-points, whatever Q that takes.
+HOLD = Rules()
+#: A node at a Q limit lets its voltage go for good, as in MATPOWER and pandapower.
+SWITCH = Rules(switch_below_pu=Rules().tolerance_pu, max_iterations=80)
+#: It takes its voltage back when it can, as a real unit does.
+SWITCH_AND_RELEASE = SWITCH._replace(release_until=50)
+
+#: Nodes times lanes that make it worth waking another thread.
+_WORK_FOR_A_THREAD = 5_000
+
+
+def available_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+@cache
+def _pool(process: int) -> ThreadPoolExecutor:
+    """One for each process: a forked child has none of its parent's threads."""
+    return ThreadPoolExecutor(max_workers=1024, thread_name_prefix=f"eedopf-{process}")
+
+
+class Flows(NamedTuple):
+    """A solved batch. The numbers of a lane that did not converge mean nothing."""
+
+    voltage: ComplexArray  # (n, nodes)
+    vm_pu: FloatArray
+    #: (n, held nodes): what a reference node gives beyond its generators' given P.
+    extra_mw: FloatArray
+    #: (n, held nodes): the Q of those that hold each node.
+    held_mvar: FloatArray
+    #: (n, held nodes): 1 or -1 where a node has let its voltage go at its upper or lower Q limit.
+    side: FloatArray
+    #: (n,): of voltages, held nodes' Q, ratings and angles, summed in p.u.; infinite if it diverged.
+    violation: FloatArray
+    #: (n,): the highest share of a flow limit.
+    worst_loading: FloatArray
+
+    @property
+    def converged(self) -> BoolArray:
+        return self.violation < np.inf
+
+    def take(self, rows: IntArray | slice) -> "Flows":
+        return Flows(*(column[rows] for column in self))
+
+
+@dataclass(frozen=True, eq=False)
+class Conditions:
+    """The states that lanes can be in, and the limits that hold in them."""
+
+    bounds: layout.Bounds
+    states: layout.States
+    work_size: layout.WorkSize
+
+
+class PowerFlow:
+    def __init__(self, grid: Grid, threads: int | None = None) -> None:
+        self.grid = grid
+        self.threads = threads or available_cores()
+        self.intact = State(Supply.intact(grid))
+        self._pattern = pattern_of(grid.node_count, grid.branches.bus)
+        self._circuit = layout.circuit_of(grid, self._pattern)
+        self._normal = self.conditions([self.intact], Limits.of(grid), after_outage=False)
+
+    def conditions(self, states: Sequence[State], limits: Limits, after_outage: bool) -> Conditions:
+        table = layout.states_of(self.grid, self._pattern, states)
+        bounds = layout.bounds_of(self.grid, self._pattern, limits, after_outage)
+        return Conditions(bounds, table, layout.work_size(self._pattern, self._circuit, table))
+
+    @cached_property
+    def stored(self) -> Setpoints:
+        """The input's own operating point, as a batch of one."""
+        grid, generators = self.grid, self.grid.generators
+        ratio, shunt_mvar = grid.branches.ratio[grid.taps.branch], np.zeros(len(grid.shunts))
+        values = generators.p_mw, generators.q_mvar, grid.held_vm_pu, ratio, shunt_mvar
+        return Setpoints(*(np.array([row], dtype=float) for row in values))
+
+    @cached_property
+    def base_voltage(self) -> ComplexArray:
+        """(1, nodes): the solved base case, where lanes start. Flat starts can find a second solution."""
+        flows = self.solve_one(self.stored, start.stored_voltages(self.grid)[None])
+        if flows.converged[0]:
+            return flows.voltage
+        balanced = self.stored._replace(p_mw=start.proportional_dispatch_mw(self.grid)[None])
+        voltage = self._dc_voltage(balanced)
+        flows = self.solve(balanced, voltage=voltage)
+        return flows.voltage if flows.converged[0] else voltage
+
+    def solve_one(self, setpoints: Setpoints, voltage: ComplexArray | None = None) -> Flows:
+        """One point with voltages held, to the last digits, and from DC angles if it must be."""
+        flows = self.solve(setpoints, voltage=voltage)
+        if not flows.converged[0]:
+            flows = self.solve(setpoints, voltage=self._dc_voltage(setpoints))
+        if flows.converged[0]:
+            polished = self.solve(setpoints, Rules(tolerance_pu=1e-11, max_iterations=1), flows.voltage)
+            return polished if polished.converged[0] else flows
+        return flows
+
+    def solve(
+        self,
+        setpoints: Setpoints,
+        rules: Rules = HOLD,
+        voltage: ComplexArray | None = None,
+        conditions: Conditions | None = None,
+        state: IntArray | None = None,
+        threads: int | None = None,
+    ) -> Flows:
+        """`voltage` starts each lane, or all. `state` gives each lane's position among `conditions`."""
+        conditions = conditions or self._normal
+        given = Setpoints(*(np.ascontiguousarray(table, dtype=float) for table in setpoints))
+        states = indices([0] if state is None else state)
+        first = layout.as_pairs(self.base_voltage if voltage is None else voltage)
+        sizes = [len(table) for table in (*given, states, first)]
+        count = max(sizes) if min(sizes) else 0
+        nodes, held = self.grid.node_count, len(self.grid.held_nodes)
+        out = Outputs(*(np.empty((count, width)) for width in (2 * nodes, nodes, held, held, held, 2)))
+
+        def run(first_row: int, end_row: int) -> None:
+            work = layout.work_for(conditions.work_size)
+            fixed = self._pattern, self._circuit, conditions.bounds, conditions.states
+            solve_tiles(*fixed, rules, given, states, first, out, work, first_row, end_row)
+
+        tiles = -(-count // WIDTH)
+        shares = max(1, min(threads or self.threads, tiles, count * nodes // _WORK_FOR_A_THREAD))
+        cuts = [tiles * share // shares * WIDTH for share in range(shares + 1)]
+        others = [_pool(os.getpid()).submit(run, *cuts[share : share + 2]) for share in range(1, shares)]
+        run(cuts[0], cuts[1])
+        for other in others:
+            other.result()
+        return Flows(out.voltage.view(complex), *out[1:5], *out.summary.T)
+
+    def _dc_voltage(self, setpoints: Setpoints) -> ComplexArray:
+        level_pu = setpoints.vm_pu.mean()
+        return level_pu * np.exp(1j * start.dc_angles_rad(self.grid, setpoints.p_mw[0]))[None]

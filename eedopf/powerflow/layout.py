@@ -1,0 +1,210 @@
+"""A grid, its limits and its states as the flat per-unit arrays that the kernel reads and writes.
+
+A `row` is a node's place in the elimination order. Complex numbers are pairs of floats.
+"""
+
+from collections.abc import Sequence
+from itertools import accumulate, pairwise
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from eedopf.model.arrays import BoolArray, ComplexArray, FloatArray
+from eedopf.model.grid import Grid
+from eedopf.model.limits import SEARCH_TOLERANCE_PU, Limits
+from eedopf.powerflow import lanes
+from eedopf.powerflow.pattern import Indices, Pattern, compressed, entries_at, indices
+from eedopf.powerflow.states import State
+
+
+def as_pairs(values: ComplexArray) -> FloatArray:
+    """The last axis doubled: real part, imaginary part."""
+    return np.ascontiguousarray(values, dtype=complex).view(float)
+
+
+class Circuit(NamedTuple):
+    per_mva: float
+    y: FloatArray  # (entries, 2)
+    load: FloatArray  # (rows, 2)
+    #: Below 1 at a node so stiff that rounding alone would exceed the tolerance.
+    mismatch_weight: FloatArray
+    generator_row: Indices
+    q_is_given: BoolArray
+    held_row: Indices
+    branch_rows: Indices  # (branches, 2)
+    branch_y: FloatArray  # (branches, 8): ff, ft, tf, tt at the input's ratio
+    branch_entries: Indices  # (branches, 4)
+    tap_branch: Indices
+    tap_end: Indices
+    tap_ratio: FloatArray
+    shunt_entry: Indices
+
+
+def circuit_of(grid: Grid, pattern: Pattern) -> Circuit:
+    row, branches = pattern.row_of_node, grid.branches
+    ends = row[branches.bus]
+    entries = entries_at(pattern, ends[:, [0, 0, 1, 1]], ends[:, [0, 1, 0, 1]])
+    branch_y = branches.admittances_pu().reshape(-1, 4)
+    y = np.zeros(len(pattern.entry_column), dtype=complex)
+    y[pattern.entry_start[row]] = grid.shunt_mva / grid.base_mva
+    np.add.at(y, entries, branch_y)
+    load = np.empty(len(row), dtype=complex)
+    load[row] = grid.load_mva / grid.base_mva
+    return Circuit(
+        per_mva=1 / grid.base_mva,
+        y=as_pairs(y[:, None]),
+        load=as_pairs(load[:, None]),
+        mismatch_weight=1 / np.maximum(1, np.abs(y[pattern.entry_start[:-1]]) / 1e4),
+        generator_row=row[grid.generators.bus],
+        q_is_given=~grid.generators.holds_voltage,
+        held_row=row[grid.held_nodes],
+        branch_rows=indices(ends),
+        branch_y=as_pairs(branch_y),
+        branch_entries=entries,
+        tap_branch=indices(grid.taps.branch),
+        tap_end=indices(branches.tapped_end[grid.taps.branch]),
+        tap_ratio=branches.ratio[grid.taps.branch].astype(float),
+        shunt_entry=pattern.entry_start[row[grid.shunts.bus]],
+    )
+
+
+class Bounds(NamedTuple):
+    """The limits that the kernel sums the violation of. Reactive limits come with the states."""
+
+    margin: float
+    vm: FloatArray  # (rows, 2)
+    #: False after an outage, when the band is for nodes that hold no voltage.
+    binds_held_nodes: bool
+    rated_branch: Indices
+    rating: FloatArray  # (rated, 2)
+    limits_current: BoolArray
+    angle_branch: Indices
+    #: (n, 4): cosine and sine of the lower limit, then of the upper; zeros for none.
+    angle_phasors: FloatArray
+
+
+def bounds_of(grid: Grid, pattern: Pattern, limits: Limits, after_outage: bool) -> Bounds:
+    vm = np.empty((grid.node_count, 2))
+    vm[pattern.row_of_node] = np.column_stack(limits.vm_pu)
+    rated = np.flatnonzero(np.isfinite(limits.flow_mva).any(axis=1))
+    # The kernel's test needs no trigonometry but holds only to 90 degrees, far past any stable flow.
+    angle = np.radians(np.column_stack(limits.angle_degree))
+    holds = np.abs(angle) <= np.pi / 2
+    limited = np.flatnonzero(holds.any(axis=1))
+    return Bounds(
+        margin=SEARCH_TOLERANCE_PU,
+        vm=vm,
+        binds_held_nodes=not after_outage,
+        rated_branch=indices(rated),
+        rating=limits.flow_mva[rated] / grid.base_mva,
+        limits_current=grid.branches.limits_current[rated],
+        angle_branch=indices(limited),
+        angle_phasors=as_pairs((np.exp(1j * np.where(holds, angle, 0)) * holds)[limited]),
+    )
+
+
+class States(NamedTuple):
+    """States as tables. Many share one supply."""
+
+    open_start: Indices
+    open_branch: Indices
+    dead_start: Indices
+    dead_row: Indices
+    supply: Indices
+    #: (supplies, held nodes, 4): is held, is a reference, least Q, most Q.
+    holding: FloatArray
+
+
+def states_of(grid: Grid, pattern: Pattern, states: Sequence[State]) -> States:
+    supplies = {supply: place for place, supply in enumerate(dict.fromkeys(s.supply for s in states))}
+    holding = [
+        np.column_stack([s.is_held, s.is_reference, *(q / grid.base_mva for q in s.q_mvar)]) for s in supplies
+    ]
+    return States(
+        *compressed([state.open_branches.tolist() for state in states]),
+        *compressed([pattern.row_of_node[state.dead_nodes].tolist() for state in states]),
+        supply=indices([supplies[state.supply] for state in states]),
+        holding=np.array(holding),
+    )
+
+
+class Work(NamedTuple):
+    """One thread's memory for a tile. Float arrays hold a vector of lanes in each row."""
+
+    voltage: FloatArray  # 2 for each row
+    wanted: FloatArray  # 2 for each row: the injection that is specified
+    injected: FloatArray  # 2 for each row: the injection that the voltages give
+    free: FloatArray  # 2 for each row: 1 where the angle, and the magnitude, is unknown
+    step: FloatArray  # 2 for each row
+    upper: FloatArray  # 4 for each block of U
+    row: FloatArray  # 4 for each slot
+    held: FloatArray  # HELD_FIELDS for each held node
+    #: Only the admittances that differ between lanes are kept for each lane.
+    entry_y: FloatArray
+    #: Multiplies each end's voltage: the input's ratio over the lane's, or 0 for an open branch.
+    branch_gain: FloatArray
+    #: A place is a position in one of the two above, or 0 for the value that all lanes share.
+    #: An `_owner` array holds the count of places in use, and then who has each.
+    entry_place: Indices
+    entry_owner: Indices
+    branch_place: Indices
+    branch_owner: Indices
+
+
+SET_POINT, IS_HELD, IS_REFERENCE, Q_MIN, Q_MAX, Q_OTHERS, SIDE, HELD_FIELDS = range(8)
+
+
+class WorkSize(NamedTuple):
+    """How long each field of `Work` is."""
+
+    vectors: list[int]
+    integers: list[int]
+
+
+def work_size(pattern: Pattern, circuit: Circuit, states: States) -> WorkSize:
+    rows = len(pattern.row_of_node)
+    slots = int((np.diff(pattern.lower_start) + np.diff(pattern.upper_start)).max()) + 1
+    branches = 1 + len(circuit.tap_branch) + lanes.WIDTH * int(np.diff(states.open_start).max())
+    entries = 4 * branches + len(circuit.shunt_entry)
+    blocks, held = len(pattern.upper_column), len(circuit.held_row)
+    return WorkSize(
+        vectors=[*[2 * rows] * 5, 4 * blocks, 4 * slots, HELD_FIELDS * held, 2 * entries, 2 * branches],
+        integers=[len(circuit.y), entries, len(circuit.branch_y), branches],
+    )
+
+
+def work_for(size: WorkSize) -> Work:
+    memory = lanes.empty(sum(size.vectors))
+    vectors: list[Any] = [memory[a:b] for a, b in pairwise([0, *accumulate(size.vectors)])]
+    return Work(*vectors, *(np.zeros(length, dtype=np.uint32) for length in size.integers))
+
+
+class Setpoints(NamedTuple):
+    """One row for each lane, or one row for all."""
+
+    p_mw: FloatArray  # (n, generators); a balancing unit's is only a first guess
+    q_mvar: FloatArray  # (n, generators); not read for those that hold a voltage
+    vm_pu: FloatArray  # (n, held nodes)
+    ratio: FloatArray  # (n, taps)
+    shunt_mvar: FloatArray  # (n, shunts)
+
+
+class Rules(NamedTuple):
+    tolerance_pu: float = 1e-9
+    max_iterations: int = 30
+    #: A node at a Q limit lets its voltage go once its lane's mismatch is below this; 0 for never.
+    switch_below_pu: float = 0.0
+    #: For this many iterations such a node may take its voltage back. A limit ends any cycling.
+    release_until: int = 0
+
+
+class Outputs(NamedTuple):
+    voltage: FloatArray  # (n, 2 nodes)
+    vm_pu: FloatArray  # (n, nodes)
+    #: (n, held nodes): what each gives beyond its generators' given P and Q.
+    extra_mw: FloatArray
+    held_mvar: FloatArray
+    #: (n, held nodes): 1 or -1 where the node has let its voltage go at its upper or lower Q limit.
+    side: FloatArray
+    #: (n, 2): the summed violation in p.u., infinite if the lane diverged; the worst loading.
+    summary: FloatArray

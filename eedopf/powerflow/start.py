@@ -1,0 +1,58 @@
+"""Voltages to start Newton's method from."""
+
+import numpy as np
+from scipy import sparse
+
+from eedopf.model.arrays import ComplexArray, FloatArray
+from eedopf.model.grid import Grid
+
+
+def stored_voltages(grid: Grid) -> ComplexArray:
+    buses = grid.network.buses
+    vm_pu = buses.vm_pu[grid.bus_of_node]
+    return np.where(vm_pu > 0, vm_pu, 1) * np.exp(1j * np.radians(buses.va_degree[grid.bus_of_node]))
+
+
+def reference_angles_rad(grid: Grid) -> FloatArray:
+    """The input's angle at each balancing unit's node."""
+    return np.radians(grid.network.buses.va_degree[grid.bus_of_node[grid.generators.bus[grid.balancing]]])
+
+
+def dc_angles_rad(grid: Grid, p_mw: FloatArray) -> FloatArray:
+    """The DC power flow of these outputs, with any imbalance spread over the island's loads.
+
+    It uses |y| and not 1/x, so that a purely resistive or a capacitive branch does no harm.
+    """
+    from scipy.sparse.linalg import splu
+
+    branches, count = grid.branches, len(grid.branches)
+    y_pu = branches.admittances_pu()
+    stiffness = np.abs(y_pu[:, 0, 1])
+    incidence = sparse.csr_array(
+        (np.tile([1.0, -1.0], count), (np.repeat(np.arange(count), 2), branches.bus.ravel())),
+        shape=(count, grid.node_count),
+    )
+    net_mw = np.bincount(grid.generators.bus, p_mw, grid.node_count) - grid.load_mva.real
+    weight = np.abs(grid.load_mva.real) + 1e-9
+    net_mw -= weight * (np.bincount(grid.island, net_mw) / np.bincount(grid.island, weight))[grid.island]
+    injection = net_mw / grid.base_mva + incidence.T @ (stiffness * np.radians(branches.shift_degree))
+
+    laplacian = (incidence.T @ sparse.diags_array(stiffness) @ incidence).tocsr()
+    angles = np.zeros(grid.node_count)
+    references = grid.generators.bus[grid.balancing]
+    angles[references] = reference_angles_rad(grid)
+    free = np.setdiff1d(np.arange(grid.node_count), references)
+    if len(free):
+        angles[free] = splu(laplacian[free][:, free].tocsc()).solve((injection - laplacian @ angles)[free])
+    return angles
+
+
+def proportional_dispatch_mw(grid: Grid) -> FloatArray:
+    """Each island's load, met by all its units at the same share of their ranges."""
+    generators = grid.generators
+    far_mw = np.abs(grid.load_mva.real).sum() + grid.base_mva
+    low = np.where(np.isfinite(generators.p_min_mw), generators.p_min_mw, np.minimum(generators.p_max_mw, 0))
+    span = np.minimum(generators.p_max_mw - low, far_mw)
+    island = grid.island[generators.bus]
+    missing_mw = np.bincount(grid.island, grid.load_mva.real) - np.bincount(island, low)
+    return low + span * np.clip(missing_mw / np.maximum(np.bincount(island, span), 1e-9), 0, 1)[island]
