@@ -42,6 +42,8 @@ class Outcome(NamedTuple):
     solution: Solution
     objectives: dict[str, float]
     cap_prices: dict[str, float]
+    #: How much each membership holds the least one down, in the order of the goal's bounds.
+    membership_prices: FloatArray
 
 
 class Program:
@@ -109,7 +111,8 @@ class Program:
             bound_multipliers=solution.bound_multipliers[variables] / scale,
             constraint_multipliers=solution.constraint_multipliers[constraints] / scale,
         )
-        return Outcome(own, self._measure(own.x, trial.parameters)[0], prices)
+        of_memberships = solution.constraint_multipliers[self._constraints.size :][: len(goal.bounds)] / scale
+        return Outcome(own, self._measure(own.x, trial.parameters)[0], prices, of_memberships)
 
     def _measure(self, x: FloatArray, parameters: FloatArray) -> tuple[dict[str, float], dict[str, float]]:
         """Each objective's value, and its steepest slope."""
