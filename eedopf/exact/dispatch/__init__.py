@@ -1,0 +1,1 @@
+"""Exact methods for fast mode: a convex solve, branch and bound, and re-planning."""

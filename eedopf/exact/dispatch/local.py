@@ -1,0 +1,94 @@
+"""What the exact methods share for one set of objectives: the pieces, the judge, and the local solves."""
+
+import math
+from functools import cached_property
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from eedopf.exact.dispatch.aim import Aim
+from eedopf.exact.dispatch.pieces import Pieces
+from eedopf.exact.dispatch.tree import Candidate
+from eedopf.model.arrays import FloatArray, IntArray
+from eedopf.model.watch import Watch
+from eedopf.problems.dispatch.horizon import BALANCE_TOLERANCE_MW, Horizon
+from eedopf.problems.dispatch.repair import repair
+from eedopf.problems.goal import Goal
+
+if TYPE_CHECKING:
+    from eedopf.exact.dispatch.smooth import Smoothed, SmoothDispatch
+
+_PROGRAMS_KEPT = 8
+_MOST_CROSSINGS = 4
+
+
+class Solved(NamedTuple):
+    candidate: Candidate
+    smoothed: "Smoothed"
+
+
+class Curves:
+    """Programs are kept between goals, as a front asks for many."""
+
+    def __init__(self, horizon: Horizon, objectives: tuple[str, ...]) -> None:
+        self.horizon, self.objectives = horizon, objectives
+        self.pieces = Pieces.of(horizon, objectives)
+        self._programs: dict[bytes, SmoothDispatch] = {}
+
+    def judged(self, goal: Goal, p_mw: FloatArray) -> Candidate:
+        """The point after repair, with its score."""
+        repaired = repair(self.horizon, p_mw[None])
+        p_mw = repaired.p_mw[0]
+        if not np.abs(repaired.imbalance_mw).max() <= BALANCE_TOLERANCE_MW / 2:
+            return Candidate(math.inf, p_mw)
+        return Candidate(float(np.fmin(Aim.of(goal).score(self.pieces.totals(p_mw)), math.inf)), p_mw)
+
+    def outright(self, goal: Goal, watch: Watch) -> Solved:
+        """The optimum if the curves are convex. Otherwise that with no valve terms and no zones: a start.
+
+        It begins at the middle of every range, so that ties fall the same way whatever the swarm found.
+        """
+        room = self.horizon.room
+        middle_mw = repair(self.horizon, (room.low_mw + room.high_mw)[None] / 2).p_mw[0]
+        smoothed = self._whole.solve(goal, middle_mw, watch)
+        return Solved(self.judged(goal, smoothed.p_mw), smoothed)
+
+    def polished(self, goal: Goal, p_mw: FloatArray, watch: Watch) -> Solved:
+        """The best point on the pieces that `p_mw` is on, and across the borders that it ends on."""
+        best = None
+        chosen = self.pieces.at(p_mw)
+        for _ in range(_MOST_CROSSINGS):
+            rows = self.pieces.convex_runs(chosen)
+            smoothed = self._program(rows).solve(goal, p_mw, watch)
+            solved = Solved(self.judged(goal, smoothed.p_mw), smoothed)
+            if best and solved.candidate.score >= best.candidate.score - 1e-9 * abs(best.candidate.score):
+                break
+            best, p_mw = solved, solved.candidate.p_mw
+            chosen = self._across_borders(rows, p_mw)
+            if np.isin(chosen, rows).all() or watch.should_stop():
+                break
+        assert best is not None
+        return best
+
+    def _across_borders(self, rows: IntArray, p_mw: FloatArray) -> IntArray:
+        above, below = self.pieces.at(p_mw + 1e-6), self.pieces.at(p_mw - 1e-6)
+        return np.where(np.isin(above, rows), below, above)
+
+    @cached_property
+    def _whole(self) -> "SmoothDispatch":
+        if self.pieces.are_convex:
+            return self._program(np.arange(len(self.pieces.slot)))
+        return self._built(Pieces.of(self.horizon, self.objectives, valve_points=False))
+
+    def _program(self, rows: IntArray) -> "SmoothDispatch":
+        key = rows.tobytes()
+        self._programs[key] = program = self._programs.pop(key, None) or self._built(self.pieces.take(rows))
+        if len(self._programs) > _PROGRAMS_KEPT:
+            del self._programs[next(iter(self._programs))]
+        return program
+
+    def _built(self, pieces: Pieces) -> "SmoothDispatch":
+        # Loading IPOPT takes longer than most proofs that can do without it.
+        from eedopf.exact.dispatch.smooth import SmoothDispatch
+
+        return SmoothDispatch(self.horizon, pieces, self.objectives)

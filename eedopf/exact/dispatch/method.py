@@ -1,0 +1,38 @@
+"""Fast mode's exact method, for any goal on any system."""
+
+import math
+
+from eedopf.exact.dispatch.local import Curves
+from eedopf.exact.dispatch.schedule import solve_schedule
+from eedopf.exact.dispatch.single import solve_period
+from eedopf.exact.method import Refined
+from eedopf.model.arrays import FloatArray
+from eedopf.model.system import System
+from eedopf.model.watch import Watch
+from eedopf.problems.dispatch.horizon import Horizon
+from eedopf.problems.goal import Goal
+
+
+class ExactDispatch:
+    def __init__(self, horizon: Horizon) -> None:
+        self._horizon = horizon
+        self._curves: dict[tuple[str, ...], Curves] = {}
+
+    def refine(self, goal: Goal, x: FloatArray | None, watch: Watch) -> Refined:
+        if goal.objectives not in self._curves:
+            self._curves[goal.objectives] = Curves(self._horizon, goal.objectives)
+        curves = self._curves[goal.objectives]
+        start_mw = None if x is None else curves.judged(goal, x).p_mw
+        solve = solve_period if self._horizon.shape[0] == 1 else solve_schedule
+        best, bound, method, message = solve(curves, goal, start_mw, watch)
+        return Refined(
+            x=None if best is None else best.p_mw.ravel(),
+            method=method,
+            message=message,
+            bound=min(bound, best.score if best else math.inf) if math.isfinite(bound) else None,
+        )
+
+
+def best_dispatch(system: System, goal: Goal, watch: Watch) -> FloatArray | None:
+    """The outputs in MW, period after period, by the exact method alone. None if it finds no dispatch."""
+    return ExactDispatch(Horizon(system)).refine(goal, None, watch).x

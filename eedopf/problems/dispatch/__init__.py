@@ -1,0 +1,1 @@
+"""Dispatch with losses by formula, over one period or many."""
