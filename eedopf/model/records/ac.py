@@ -78,6 +78,8 @@ class BusRow(Record):
     load_mvar: Number
     #: After a refined cost minimum.
     price_per_mwh: Number = None
+    #: By pollutant: how total emission changes for one more MW of load here, at that minimum.
+    emissions_per_mwh: dict[str, Number] = Field(default_factory=dict)
 
 
 class BranchRow(ElementRow):
@@ -98,6 +100,7 @@ class Verification(Record):
     agrees: bool
     #: The largest differences between the two power flows.
     vm_difference_pu: Number = None
+    va_difference_degree: Number = None
     power_difference_mva: Number = None
     #: The outages that it checked too.
     outages: list[str] = Field(default_factory=list)
@@ -169,6 +172,8 @@ class Counts(Record):
 class SolveRecord(Header, AcPoint):
     command: Literal["solve"] = "solve"
     counts: Counts
+    #: The generators that are out of service.
+    switched_off: list[ElementRow]
     search: Search
     refinement: Refinement | None = None
     compromise: Compromise | None = None
