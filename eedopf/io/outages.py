@@ -1,0 +1,163 @@
+"""Reads a list of outages: given in place, or as a table whose rows may trip together."""
+
+import os
+import re
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+from eedopf.errors import InputError, listed, nearest
+from eedopf.io.references import (
+    branches_between,
+    branches_of,
+    find_branches,
+    find_bus,
+    find_generator,
+    folded,
+    generators_of,
+)
+from eedopf.io.tables.headers import Schema
+from eedopf.io.tables.source import TABLE_SUFFIXES, table_file
+from eedopf.io.tables.table import Row, read_table
+from eedopf.model.network import Network
+from eedopf.model.outages import Outage
+from eedopf.options.parsers import is_frame, items
+
+OUTAGES = Schema(
+    "outages",
+    {
+        "branch": "branches branchno branchid line lines lineno",
+        "gen": "gens generator generators genno genid unit",
+        "element": "",
+        "from_bus": "from fbus",
+        "to_bus": "to tbus",
+        "name": "outage contingency group label",
+    },
+)
+
+
+def read_outages(value: Any, network: Network, notices: list[str] | None = None) -> list[Outage]:
+    """From references (a tuple, or text such as `3,7,gen:2`), a file or a DataFrame."""
+    if is_frame(value) or _is_path(value):
+        return _of_table(value, network, [] if notices is None else notices)
+    outages: dict[Outage, str] = {}
+    for text in map(str, items(value)):
+        if (
+            isinstance(value, str)
+            and not _is_known(text, network)
+            and (word := nearest(text, ("branches", "gens", "all")))
+        ):
+            raise InputError(f"--outages: there is no branch or file '{text}'. Did you mean '{word}'?")
+        outage = _of_element(text, network, "--outages")
+        if outage in outages:
+            raise InputError(f"--outages: {outage.name} is given twice.")
+        outages[outage] = text
+    if not outages:
+        raise InputError("--outages: the list is empty.")
+    return list(outages)
+
+
+def _is_path(value: Any) -> bool:
+    if not isinstance(value, str):
+        return isinstance(value, os.PathLike)
+    is_list = re.fullmatch(r"[\d,\s]*", value)
+    exists = os.path.exists(value)  # noqa: PTH110 (unlike Path's, it never raises)
+    return not is_list and (exists or Path(value).suffix.casefold() in TABLE_SUFFIXES)
+
+
+def _is_known(text: str, network: Network) -> bool:
+    return ":" in text or bool(branches_of(network).matches(text) or generators_of(network).matches(text))
+
+
+def _of_element(text: str, network: Network, place: str) -> Outage:
+    """A bare number is a branch."""
+    may_be_generator = not text.isdigit() and generators_of(network).matches(text)
+    if may_be_generator and branches_of(network).matches(text):
+        raise InputError(
+            f"{place}: '{text}' names a branch and a generator. Write its table and number, as gen:2."
+        )
+    if may_be_generator or re.match(r"(s?gen|ext_grid|storage)\s*:", text, re.IGNORECASE):
+        return _of_generator(text, network, place)
+    return _of_branches(find_branches(network, text, place), network, place)
+
+
+def _of_generator(text: str, network: Network, place: str) -> Outage:
+    generator, generators = find_generator(network, text, place), network.generators
+    if not (generators.in_service[generator] and network.buses.in_service[generators.bus[generator]]):
+        raise InputError(f"{place}: {network.generator_label(generator)} is already out of service.")
+    return Outage(generators.elements[generator].key, (), (generator,))
+
+
+def _of_branches(found: list[int], network: Network, place: str) -> Outage:
+    branches = network.branches
+    element = branches.elements[found[0]]._replace(part="")
+    # One winding cannot trip without the others.
+    windings = find_branches(network, element.key, place)
+    closed = [
+        row
+        for row in windings
+        if branches.in_service[row] and network.buses.in_service[branches.bus[row]].all()
+    ]
+    if not closed:
+        raise InputError(f"{place}: {network.branch_label(found[0])} is already open, out of service.")
+    return Outage(element.key, tuple(closed), ())
+
+
+def _of_table(source: Any, network: Network, notices: list[str]) -> list[Outage]:
+    table = read_table(table_file(source, "outages"), OUTAGES, notices)
+    if (
+        not table.columns.keys() & {"branch", "gen", "element"}
+        and not {"from_bus", "to_bus"} <= table.columns.keys()
+    ):
+        raise table.lacks("branch or gen")
+    if not table.lines:
+        raise InputError(f"{table.label}: the table has a header, but no outage.")
+    groups: dict[str, list[Outage]] = {}
+    names: dict[str, str] = {}
+    for row in table:
+        parts = _of_row(row, network)
+        name = str(row.text("name")) or " + ".join(part.name for part in parts)
+        names.setdefault(folded(name), name)
+        group = groups.setdefault(folded(name), [])
+        if any(part in group for part in parts):
+            notices.append(f"{row.place}: {name} is listed twice, and is taken once.")
+        group += parts
+    return [
+        Outage(
+            names[key], _joined(part.branches for part in parts), _joined(part.generators for part in parts)
+        )
+        for key, parts in groups.items()
+    ]
+
+
+def _joined(groups: Iterable[tuple[int, ...]]) -> tuple[int, ...]:
+    return tuple(dict.fromkeys(position for group in groups for position in group))
+
+
+def _of_row(row: Row, network: Network) -> list[Outage]:
+    parts = []
+    ends = [find_bus(network, row.text(key), row.place) for key in ("from_bus", "to_bus") if row.text(key)]
+    if row.text("branch"):
+        found = find_branches(network, row.text("branch"), row.place)
+        if not set(ends) <= set(network.branches.bus[found].flat):
+            raise row.error(
+                f"'{row.text('branch')}' is {network.branch_label(found[0])}, not at this row's buses."
+            )
+        parts.append(_of_branches(found, network, row.place))
+    elif len(ends) == 2:
+        found = branches_between(network, *ends)
+        if len(found) != 1:
+            keys = listed(network.branches.elements[branch].key for branch in found)
+            raise row.error(
+                f"this could be any of {keys}. Name one in a column branch."
+                if found
+                else "no branch joins these buses."
+            )
+        parts.append(_of_branches(found, network, row.place))
+    if row.text("gen"):
+        parts.append(_of_generator(row.text("gen"), network, row.place))
+    if row.text("element"):
+        parts.append(_of_element(row.text("element"), network, row.place))
+    if not parts:
+        raise row.error("the row names no branch and no generator.")
+    return parts

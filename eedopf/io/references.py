@@ -1,0 +1,119 @@
+"""Finds the element that an input names: by its MATPOWER row, as `line:3`, or by its name."""
+
+import re
+from collections import defaultdict
+from collections.abc import Sequence
+from functools import lru_cache
+
+from eedopf.errors import InputError, listed, nearest
+from eedopf.model.network import Network
+from eedopf.model.units import Element
+
+_WHOLE = re.compile(r"\+?(\d{1,18})(?:[.,]0*)?")
+_KEY = re.compile(r"([a-z][a-z_0-9]*)\s*:\s*(\d{1,18})(?:\s*/\s*(\w+))?")
+
+
+def whole_number(text: str) -> int | None:
+    """`3`, also as a spreadsheet or a DataFrame writes it: `3.0`."""
+    match = _WHOLE.fullmatch(text.strip())
+    return int(match[1]) if match else None
+
+
+def folded(name: str) -> str:
+    return " ".join(name.casefold().split())
+
+
+class Directory:
+    """The positions of one kind of element, by key and by name."""
+
+    def __init__(self, elements: Sequence[Element], kind: str, numbered: str | None) -> None:
+        """`numbered` is the table that a bare number refers to, if there is one."""
+        self._elements, self._kind, self._numbered = elements, kind, numbered
+        self._by_key: dict[tuple[str, int], list[int]] = defaultdict(list)
+        self._by_name: dict[str, list[int]] = defaultdict(list)
+        for position, element in enumerate(elements):
+            self._by_key[element.table, element.number].append(position)
+            if element.name:
+                self._by_name[folded(element.name)].append(position)
+
+    def matches(self, text: str) -> list[int]:
+        """Every position that the text could mean."""
+        text = folded(text)
+        if (number := whole_number(text)) is not None:
+            # A system's units may be called by numbers that are not their positions.
+            if self._numbered == "unit" and any(map(str.isdigit, self._by_name)):
+                return self._by_name.get(text) or self._by_name.get(str(number), [])
+            return self._by_key.get((self._numbered or "", number), [])
+        if key := _KEY.fullmatch(text):
+            table = "unit" if self._numbered == "unit" and key[1] == "gen" else key[1]
+            if found := self._by_key.get((table, int(key[2]))):
+                return [position for position in found if key[3] in (None, self._elements[position].part)]
+        return self._by_name.get(text, [])
+
+    def find(self, text: str, place: str) -> list[int]:
+        """The positions of the one element that the text names: several if it has parts."""
+        found = self.matches(text)
+        exact = [position for position in found if self._elements[position].name == text.strip()]
+        found = exact or found
+        keys = dict.fromkeys(self._elements[position]._replace(part="").key for position in found)
+        if len(keys) > 1:
+            raise InputError(f"{place}: '{text}' is the name of {listed(keys)}. Write one of those instead.")
+        if not found:
+            raise InputError(f"{place}: there is no {self._kind} '{text}'. {self._advice(text)}".rstrip())
+        return found
+
+    def _advice(self, text: str) -> str:
+        if not self._elements:
+            return "The case has none at all."
+        first, count = self._elements[0], len(self._elements)
+        if whole_number(text) is not None and self._numbered is None:
+            return f"A bare number is ambiguous on a pandapower network: name its table too, as {first.key}."
+        names = (element.name for element in self._elements if element.name)
+        if whole_number(text) is None and (guess := nearest(text, names)):
+            return f"Did you mean '{guess}'?"
+        if self._numbered == "unit":
+            return f"The units are {listed(element.name for element in self._elements)}."
+        if self._numbered in ("gen", "branch"):
+            return f"Give its row in the file, from 1 to {count}, or its name."
+        return "" if self._numbered == "bus" else f"Name it by its table and index, as {first.key}."
+
+
+@lru_cache(maxsize=8)
+def _directory(table: object, kind: str, numbered: str | None) -> Directory:
+    return Directory(table.elements, kind, numbered)  # type: ignore[attr-defined]
+
+
+def generators_of(network: Network) -> Directory:
+    return _directory(network.generators, "generator", "gen" if network.dialect == "matpower" else None)
+
+
+def branches_of(network: Network) -> Directory:
+    return _directory(network.branches, "branch", "branch" if network.dialect == "matpower" else None)
+
+
+def find_generator(network: Network, text: str, place: str) -> int:
+    return generators_of(network).find(text, place)[0]
+
+
+def find_branches(network: Network, text: str, place: str) -> list[int]:
+    """The positions of a branch, or of all windings of a three-winding transformer."""
+    return list(branches_of(network).find(text, place))
+
+
+def find_bus(network: Network, text: str, place: str) -> int:
+    return _directory(network.buses, "bus", "bus").find(text, place)[0]
+
+
+def generators_at(network: Network, bus: int) -> list[int]:
+    """The generators in service at a bus, or all of them if none is."""
+    there = network.generators.bus == bus
+    running = there & network.generators.in_service
+    return (running if running.any() else there).nonzero()[0].tolist()
+
+
+def branches_between(network: Network, one_bus: int, other_bus: int) -> list[int]:
+    """The branches that join two buses either way round: those in service, or all if none is."""
+    ends = network.branches.bus
+    joining = (ends == (one_bus, other_bus)).all(axis=1) | (ends == (other_bus, one_bus)).all(axis=1)
+    closed = joining & network.branches.in_service
+    return (closed if closed.any() else joining).nonzero()[0].tolist()

@@ -1,0 +1,110 @@
+"""Reads fast mode's demand and prices, one row a period."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from eedopf.errors import InputError
+from eedopf.io.files import csv_text
+from eedopf.io.references import whole_number
+from eedopf.io.tables.headers import Schema
+from eedopf.io.tables.source import MAX_PERIODS, TableFile
+from eedopf.io.tables.table import Row, Table, read_table
+from eedopf.model.arrays import FloatArray
+
+DEMAND = Schema(
+    "demand",
+    {
+        "hour": "hours h hr period t time timestamp datetime interval",
+        "demand_mw": "load pd pload powerdemand loaddemand totaldemand totalload systemload",
+        "price_per_mwh": "price pricemwh energyprice marketprice spotprice lmp",
+    },
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Demand:
+    #: What the table calls each period; 1, 2, 3 and so on if it does not say.
+    hours: tuple[str, ...]
+    demand_mw: FloatArray
+    price_per_mwh: FloatArray | None = None
+
+    @classmethod
+    def of(cls, demand_mw: float | Sequence[float]) -> "Demand":
+        values = np.atleast_1d(np.array(demand_mw, dtype=float))
+        require_few_periods(len(values), "--demand")
+        return cls(tuple(str(hour) for hour in range(1, len(values) + 1)), values)
+
+    def at(self, period: int) -> "Demand":
+        rows = slice(period, period + 1)
+        prices = None if self.price_per_mwh is None else self.price_per_mwh[rows]
+        return Demand(self.hours[rows], self.demand_mw[rows], prices)
+
+    def text(self) -> str:
+        prices = [] if self.price_per_mwh is None else [self.price_per_mwh]
+        header = ["hour", "demand_mw", "price_per_mwh"][: 2 + len(prices)]
+        return csv_text(header, zip(self.hours, self.demand_mw, *prices, strict=True))
+
+
+def require_few_periods(count: int, place: str) -> None:
+    if count > MAX_PERIODS:
+        raise InputError(f"{place}: {count:,} periods are more than the limit of {MAX_PERIODS:,}.")
+
+
+def read_demand(file: TableFile, base_mva: float | None, notices: list[str]) -> Demand:
+    table = read_table(file, DEMAND, notices)
+    table.require("demand_mw")
+    if not table.lines:
+        raise InputError(f"{table.label}: the table has a header, but no demand.")
+    require_few_periods(len(table.lines), table.label)
+    rows = _in_order(table, notices)
+    demand_mw = []
+    for row in rows:
+        row.needed("demand_mw")
+        demand_mw.append(row.power("demand_mw", base_mva) or 0.0)
+        if demand_mw[-1] < 0:
+            raise row.error(f"the demand is {demand_mw[-1]:g} MW, but must not be negative.")
+    hours = tuple(period_name(row.text("hour")) or str(number) for number, row in enumerate(rows, 1))
+    return Demand(hours, np.array(demand_mw), _prices(table, rows))
+
+
+def period_name(text: str) -> str:
+    """`7.0`, as a DataFrame with gaps writes it, and `07` are both period `7`."""
+    number = whole_number(text)
+    return str(text) if number is None else str(number)
+
+
+def _prices(table: Table, rows: list[Row]) -> FloatArray | None:
+    if not any(row.text("price_per_mwh") for row in rows):
+        return None
+    column = table.columns["price_per_mwh"]
+    if "/" in column.unit and not column.unit.endswith(("/mwh", "/mw", "/mw-h")):
+        raise InputError(f"{table.label}: '{column.header}' must be a price per MWh.")
+    return np.array(
+        [row.needed("price_per_mwh") and row.number("price_per_mwh") for row in rows], dtype=float
+    )
+
+
+def _in_order(table: Table, notices: list[str]) -> list[Row]:
+    """Ramps join each row to the next, so numbered hours that were sorted otherwise are put back."""
+    rows = list(table)
+    hours = [hour for row in rows if (hour := whole_number(row.text("hour"))) is not None]
+    if len(hours) < len(rows):
+        return rows
+    if len(set(hours)) < len(hours):
+        # The hours of a day may come round again; an hour straight after itself is a slip.
+        for row, (before, hour) in zip(rows[1:], pairwise(hours), strict=True):
+            if hour == before:
+                raise row.error(f"hour {hour} already has a row. Each row is one period of an hour.")
+        return rows
+    steps = [hour - before for before, hour in pairwise(hours)]
+    passes_midnight = max(hours) <= 24 and len(hours) > 2 and all(step in (1, -23) for step in steps)
+    if passes_midnight:
+        return rows
+    if min(steps, default=1) < 0:
+        notices.append(f"{table.label}: the rows are taken in the order of their hours, not of the file.")
+    if max(hours) - min(hours) >= len(hours):
+        notices.append(f"{table.label}: some hours are missing. Each row still counts as one hour.")
+    return [row for _, row in sorted(zip(hours, rows, strict=True), key=lambda entry: entry[0])]

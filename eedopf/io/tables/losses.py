@@ -1,0 +1,144 @@
+"""Reads and writes Kron's loss coefficients: n rows of B, then optionally B0, then optionally B00."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from eedopf.errors import InputError
+from eedopf.io.files import csv_text
+from eedopf.io.references import folded
+from eedopf.io.tables.headers import squeezed
+from eedopf.io.tables.numbers import is_number
+from eedopf.io.tables.sheet import Line, Sheet, is_comment, read_sheet
+from eedopf.io.tables.source import TableFile
+from eedopf.model.arrays import FloatArray
+from eedopf.model.system import LossFormula
+
+#: Losses at full output, as a share of it. A per-unit B read as 1/MW gives a hundred times too much.
+_ABSURD_SHARE = 0.45
+_SUSPECT_SHARE = 0.2
+
+
+class _Numbers(NamedTuple):
+    place: str
+    label: str
+    values: list[float]
+
+
+def losses_text(losses: LossFormula) -> str:
+    return csv_text(None, [*losses.b_per_mw, losses.b0, [losses.b00_mw]])
+
+
+def read_losses(
+    file: TableFile, names: Sequence[Sequence[str]], base_mva: float | None, notices: list[str]
+) -> LossFormula:
+    """`names` has each list of units that the matrix may be over; the usual one comes first."""
+    sheet = read_sheet(file, "losses", _fitness, notices)
+    rows = _rows(sheet)
+    width = len(rows[0].values)
+    units = next((option for option in names if len(option) == width), None)
+    if units is None or len(rows) < width:
+        raise InputError(
+            f"{sheet.label}: B has the wrong size: the table has {len(rows)} rows, the first with {width} "
+            f"numbers, but {len(names[0])} units need a {len(names[0])} by {len(names[0])} matrix, then "
+            "optionally a row of B0, then optionally B00."
+        )
+    matrix, rest = rows[:width], rows[width:]
+    is_b00 = bool(rest) and (squeezed(rest[0].label) in ("b00", "boo") or len(rest[0].values) == 1 < width)
+    b0 = [rest.pop(0)] if rest and not is_b00 else []
+    b00 = [rest.pop(0)] if rest else []
+    for row in matrix + b0:
+        if len(row.values) != width:
+            raise InputError(
+                f"{row.place}: wrong size: {len(row.values)} numbers, but there are {width} units."
+            )
+    if any(squeezed(row.label) in ("b0", "b00") for row in matrix):
+        raise InputError(f"{sheet.label}: B has the wrong size: it needs {width} rows before B0.")
+    if rest or (b00 and any(b00[0].values[1:])):
+        raise InputError(
+            f"{(rest or b00)[0].place}: wrong size: after the {width} rows of B there may be only a row of B0, "
+            "and then the one number B00."
+        )
+    order = _order_of(units, [row.label for row in matrix])
+    b_per_mw = np.array([row.values for row in matrix])[np.ix_(order, order)] / (base_mva or 1.0)
+    if not np.allclose(b_per_mw, b_per_mw.T, rtol=1e-9, atol=1e-15):
+        i, j = np.unravel_index(np.abs(b_per_mw - b_per_mw.T).argmax(), b_per_mw.shape)
+        notices.append(
+            f"{sheet.label}: B is not symmetric, and is used as given. Row {i + 1}, column {j + 1} differs "
+            f"most from its mirror image: {b_per_mw[i, j]:g} against {b_per_mw[j, i]:g}."
+        )
+    linear = np.array(b0[0].values)[order] if b0 else np.zeros(width)
+    return LossFormula(b_per_mw, linear, b00[0].values[0] * (base_mva or 1.0) if b00 else 0.0)
+
+
+def require_plausible(losses: LossFormula, p_max_mw: FloatArray, label: str, notices: list[str]) -> None:
+    p_mw = np.where(np.isfinite(p_max_mw), np.maximum(p_max_mw, 0), 0)
+    output_mw, losses_mw = p_mw.sum(), float(losses.losses_mw(p_mw))
+    finding = f"{label}: the losses come to {losses_mw:,.0f} MW at the full output of {output_mw:,.0f} MW"
+    if output_mw and abs(losses_mw) > _ABSURD_SHARE * output_mw:
+        raise InputError(
+            f"{finding}, which is absurd. B must be in 1/MW: if it is per unit, give its base, as --per-unit 100."
+        )
+    if output_mw and abs(losses_mw) > _SUSPECT_SHARE * output_mw:
+        notices.append(f"{finding}. If B is per unit, give its base with --per-unit.")
+
+
+def _fitness(lines: Sequence[Line]) -> tuple[float, ...]:
+    rows = [[cell for cell in line.cells if cell] for line in lines]
+    counts = [(sum(map(is_number, cells)), len(cells)) for cells in rows]
+    return (
+        sum(numbers >= max(1, total - (total > 2)) for numbers, total in counts),
+        sum(n for n, _ in counts),
+    )
+
+
+def _rows(sheet: Sheet) -> list[_Numbers]:
+    """The rows of numbers, without titles, a header, and the labels or the index beside them."""
+    lines = [line for line in sheet.lines if not is_comment(line) and any(map(is_number, line.cells))]
+    while len(lines) > 1 and _is_title(lines[0]):
+        del lines[0]
+    if not lines:
+        raise InputError(f"{sheet.label}: the table holds no numbers.")
+    if len(lines) > 1 and _counts_up([cell for cell in lines[0].cells if is_number(cell)]):
+        del lines[0]
+    margin = min(next(position for position, cell in enumerate(line.cells) if cell) for line in lines)
+    firsts = [line.cells[margin] for line in lines]
+    has_labels = _counts_up([cell for cell in firsts if is_number(cell)]) or (
+        not is_number(firsts[0]) and not any(map(is_number, firsts))
+    )
+    rows = []
+    for line in lines:
+        place, cells = sheet.place(line.number), line.cells[margin:]
+        label = cells.pop(0) if has_labels or squeezed(cells[0]) in ("b", "b0", "b00") else ""
+        while cells and not cells[-1]:
+            cells.pop()
+        if "" in cells:
+            raise InputError(
+                f"{place}: number {cells.index('') + 1} is empty. Give the whole matrix, with 0 for none."
+            )
+        rows.append(_Numbers(place, label, [sheet.number(cell, place, "the coefficient") for cell in cells]))
+    return rows
+
+
+def _is_title(line: Line) -> bool:
+    words = [cell for cell in line.cells if cell and not is_number(cell)]
+    return len(words) > 1 or (
+        len(words) == 1
+        and (" " in words[0] or words[0].endswith(":"))
+        and line.cells[0] == words[0]
+        and sum(map(bool, line.cells)) == 2
+    )
+
+
+def _counts_up(cells: Sequence[str]) -> bool:
+    return len(cells) > 1 and any(list(cells) == [str(n + i) for i in range(len(cells))] for n in (0, 1))
+
+
+def _order_of(units: Sequence[str], labels: Sequence[str]) -> list[int]:
+    """Rows that are labelled with the units' names may come in any order."""
+    position = {folded(label): row for row, label in enumerate(labels)}
+    names = [folded(name) for name in units]
+    if len(position) == len(names) and set(names) == position.keys():
+        return [position[name] for name in names]
+    return list(range(len(units)))

@@ -1,0 +1,213 @@
+"""Reads operating points from a table as papers print it, with the rounding of their digits."""
+
+from collections.abc import Iterator, Sequence
+from itertools import zip_longest
+from typing import NamedTuple
+
+from eedopf.errors import InputError, listed, nearest
+from eedopf.io.tables.control_names import ControlNames, Label
+from eedopf.io.tables.headers import Column, power_factor, squeezed, times
+from eedopf.io.tables.numbers import is_number, last_digit
+from eedopf.io.tables.sheet import Line, Sheet, is_comment, read_sheet
+from eedopf.io.tables.source import TableFile
+from eedopf.io.tables.table import is_summary, require_whole_rows
+from eedopf.model.points import Control, GivenPoint, Printed
+
+#: Nobody types this many digits: a program wrote the column, and its short values are exact too.
+EXACT_DIGITS = 14
+EXACT_DECIMALS = 12
+_LEFT_OUT = ("", "-", "--", "–", "—", "−")
+_LIMIT_HEADS = {"min", "max", "minimum", "maximum", "lower", "upper", "lowerlimit", "upperlimit", "limits"}
+_LIMIT_HEADS |= {"pmin", "pmax", "pminmw", "pmaxmw", "note", "notes", "comment", "comments"}
+_UNIT_HEADS = {"unit", "units"}
+
+
+class _Entry(NamedTuple):
+    """A control or an objective, with its cell in each point."""
+
+    place: str
+    name: str
+    cells: list[str]
+
+
+class _Digits(NamedTuple):
+    value: float
+    factor: float
+    last_power: int
+    significant: int
+
+
+def read_printed_points(
+    file: TableFile, names: ControlNames, base_mva: float | None, notices: list[str]
+) -> list[GivenPoint]:
+    def fitness(lines: Sequence[Line]) -> tuple[float, ...]:
+        controls = sum(
+            len(line.cells) > 1 and bool(names.label(cell)) for line in lines for cell in line.cells[:60]
+        )
+        is_numeric = [is_number(cell) for line in lines for cell in line.cells[:60] if cell]
+        return (controls, sum(is_numeric) / max(len(is_numeric), 1))
+
+    sheet = read_sheet(file, "points", fitness, notices)
+    heads, entries = _entries(sheet, names)
+    units = next(
+        (i for i, head in enumerate(heads) if squeezed(head) in _UNIT_HEADS and _is_text(entries, i)), None
+    )
+    columns = [i for i, head in enumerate(heads) if i != units and (head or any(e.cells[i] for e in entries))]
+    if limits := [i for i in columns if squeezed(heads[i]) in _LIMIT_HEADS]:
+        notices.append(f"{sheet.label}: not taken for points: {listed(heads[i] for i in limits)}.")
+    if not (columns := [i for i in columns if i not in limits]):
+        raise InputError(f"{sheet.label}: the table names controls, but has no column of values beside them.")
+
+    digits: dict[int, dict[Control, _Digits]] = {i: {} for i in columns}
+    objectives: dict[int, dict[str, float]] = {i: {} for i in columns}
+    for entry, label, controls in _resolved(entries, names, notices):
+        place = entry.place
+        if label:
+            label = label._replace(
+                unit=label.unit or (squeezed(entry.cells[units]) if units is not None else "")
+            )
+        for i in (i for i in columns if entry.cells[i] not in _LEFT_OUT):
+            value = sheet.number(entry.cells[i], place, f"in {heads[i] or 'its column'}, {entry.name}")
+            if label is None:
+                objectives[i][names.objective(entry.name) or ""] = value
+                continue
+            factor = _factor(label, value, entry, base_mva)
+            for control in controls:
+                digits[i][control] = _Digits(
+                    times(value, factor), factor, *last_digit(entry.cells[i], sheet.mark)
+                )
+    for i in (i for i in columns if not digits[i]):
+        raise InputError(f"{sheet.label}: the point '{heads[i] or i + 1}' gives no control a value.")
+    return [
+        GivenPoint(str(heads[i]) or f"point {number}", _with_rounding(digits[i]), objectives[i])
+        for number, i in enumerate(columns, 1)
+    ]
+
+
+def _is_text(entries: list[_Entry], column: int) -> bool:
+    return not any(is_number(entry.cells[column]) for entry in entries)
+
+
+def _entries(sheet: Sheet, names: ControlNames) -> tuple[list[str], list[_Entry]]:
+    """The points' names and the table's entries, whether controls run down a column or along a row."""
+    lines = [line for line in sheet.lines if not is_comment(line)]
+    is_control = [[bool(names.label(cell)) for cell in line.cells[:200]] for line in lines[:200]]
+    down = [sum(column) for column in zip_longest(*is_control, fillvalue=False)][:6]
+    along = [sum(row) for row in is_control]
+    if max(along, default=0) > max(down, default=0):
+        return _entries_along(sheet, lines[along.index(max(along)) :], names)
+    if any(down):
+        return _entries_down(sheet, lines, down.index(max(down)), names)
+    for start, line in enumerate(lines[:20]):
+        if squeezed(line.cells[0]) in ("unit", "units", "unitno", "gen", "generator") and names.label(
+            "1", True
+        ):
+            return _entries_down(sheet, lines[start:], 0, names)
+    raise InputError(
+        f"{sheet.label}: no row names a control. The first column must, as Pg2, Vg1, T6-9, Qc10 or gen:3.p_mw, "
+        "or as P3 in a dispatch system; each further column is one point."
+    )
+
+
+def _entries_down(
+    sheet: Sheet, lines: list[Line], column: int, names: ControlNames
+) -> tuple[list[str], list[_Entry]]:
+    # Titles, section headings and footnotes have nothing beside them.
+    def is_entry(line: Line) -> bool:
+        name = line.cells[column] if column < len(line.cells) else ""
+        is_numeric = any(map(is_number, line.cells[column + 1 :]))
+        return bool(names.label(name, numbers_are_units=True) or (names.objective(name) and is_numeric))
+
+    first = next((position for position, line in enumerate(lines) if is_entry(line)), len(lines))
+    above = [line for line in lines[:first] if any(line.cells[column + 1 :])]
+    header = max(reversed(above), key=lambda line: len(line.cells), default=None)
+    # Rows of numbers between the header and the first known name are entries too, if misspelt ones.
+    while (
+        header
+        and (position := above.index(header))
+        and all(map(is_number, filter(None, header.cells[column + 1 :])))
+    ):
+        if (
+            len(above[position - 1].cells) != len(header.cells)
+            or sum(map(bool, above[position - 1].cells[column:])) < sum(map(bool, header.cells[column:])) - 1
+        ):
+            break
+        header = above[position - 1]
+    start = lines.index(header) + 1 if header else first
+    body = [
+        line
+        for line in lines[start:]
+        if (is_entry(line) or any(map(is_number, line.cells[column + 1 :])))
+        and (not header or line.cells != header.cells)
+    ]
+    if not body:
+        raise InputError(f"{sheet.label}: the table has a header, but no row of values.")
+    require_whole_rows(sheet, header or body[0], body, None)
+    width = max(len(line.cells) for line in (header or body[0], *body))
+
+    def beside(line: Line) -> list[str]:
+        return (line.cells + [""] * width)[column + 1 : width]
+
+    entries = [_Entry(sheet.place(line.number), line.cells[column], beside(line)) for line in body]
+    return beside(header) if header else [""] * (width - column - 1), entries
+
+
+def _entries_along(sheet: Sheet, lines: list[Line], names: ControlNames) -> tuple[list[str], list[_Entry]]:
+    """A schedule as papers print it: one row an hour."""
+    header = lines[0]
+    body = [line for line in lines[1:] if sum(map(is_number, line.cells)) > 1 and not is_summary(line)]
+    require_whole_rows(sheet, header, body, None)
+    first = next(i for i, cell in enumerate(header.cells) if names.label(cell) or names.objective(cell))
+    rows = [line.cells + [""] * len(header.cells) for line in body]
+    heads = [next(filter(None, cells[:first]), "") for cells in rows]
+    place = sheet.place(header.number)
+    columns = enumerate(header.cells[first:], first)
+    return heads, [_Entry(place, name, [cells[i] for cells in rows]) for i, name in columns if name]
+
+
+def _resolved(
+    entries: list[_Entry], names: ControlNames, notices: list[str]
+) -> Iterator[tuple[_Entry, Label | None, list[Control]]]:
+    """Each control with what it sets, and each objective with no label."""
+    labels = [names.label(entry.name, numbers_are_units=True) for entry in entries]
+    seen: dict[Control | str, _Entry] = {}
+    for position, (entry, label) in enumerate(zip(entries, labels, strict=True)):
+        place = f"{entry.place}, '{entry.name:.60}'"
+        controls = names.controls(label, place) if label else []
+        if len(controls) > 1 and controls[0].quantity == "ratio":
+            if labels.count(label) != len(controls):
+                raise InputError(f"{place}: this is ambiguous. Write {listed(map(names.written, controls))}.")
+            controls = [controls[labels[:position].count(label)]]
+            notices.append(f"{place} is taken for {names.written(controls[0])}, by the order of the file.")
+        objective = None if label else names.objective(entry.name)
+        if not label and not objective:
+            if names.is_by_the_way(entry.name):
+                continue
+            guess = nearest(entry.name, names.objectives)
+            raise InputError(
+                f"{place}: this names no control and no objective.{f' Did you mean {guess}?' if guess else ''} "
+                "Controls are written as Pg2, Vg1, T6-9, Qc10 or gen:3.p_mw, or as P3 in a dispatch system."
+            )
+        for key in [objective] if objective else controls:
+            if (earlier := seen.setdefault(key, entry)) is not entry:
+                raise InputError(f"{place}: this is already given, as '{earlier.name}' ({earlier.place}).")
+        yield entry, label, controls
+
+
+def _factor(label: Label, value: float, entry: _Entry, base_mva: float | None) -> float:
+    if label.quantity in ("vm_pu", "ratio"):
+        if label.unit not in ("", "pu") or not 0.1 < value < (2 if label.quantity == "vm_pu" else 10):
+            raise InputError(f"{entry.place}: {entry.name} is {value:g}, but must be in p.u., near 1.")
+        return 1.0
+    return power_factor(Column(label.quantity, entry.name, label.unit or "mw"), base_mva, entry.place)
+
+
+def _with_rounding(digits: dict[Control, _Digits]) -> dict[Control, Printed]:
+    """Trailing zeros are often dropped, so each kind of control has the finest precision that it shows."""
+    if any(d.significant >= EXACT_DIGITS or -d.last_power >= EXACT_DECIMALS for d in digits.values()):
+        return {control: Printed(entry.value) for control, entry in digits.items()}
+    rounding: dict[str, float] = {}
+    for control, entry in digits.items():
+        half_digit = float(f"5e{min(entry.last_power, 0) - 1}") * entry.factor
+        rounding[control.quantity] = min(rounding.get(control.quantity, half_digit), half_digit)
+    return {control: Printed(entry.value, rounding[control.quantity]) for control, entry in digits.items()}

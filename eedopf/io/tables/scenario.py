@@ -1,0 +1,255 @@
+"""Reads a table of changes, with or without periods. Every row is resolved and checked here."""
+
+import math
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from eedopf.errors import InputError, listed, nearest, unknown
+from eedopf.io.builtin import natural_order
+from eedopf.io.files import csv_text
+from eedopf.io.references import Directory, branches_of, folded, generators_of
+from eedopf.io.tables.demand import period_name, require_few_periods
+from eedopf.io.tables.headers import Schema, power_factor, times
+from eedopf.io.tables.numbers import spelled
+from eedopf.io.tables.sheet import Sheet
+from eedopf.io.tables.source import TableFile
+from eedopf.io.tables.table import read_table
+from eedopf.io.tables.unit_columns import UNIT_COLUMNS, Field, Spelling, emission_column, settle
+from eedopf.model.network import Network
+from eedopf.model.units import Units
+
+SCENARIO = Schema(
+    "scenario",
+    {
+        "element": "object component",
+        "column": "field parameter attribute property",
+        "value": "newvalue",
+        "period": "hour time timestamp datetime snapshot",
+    },
+)
+_OTHER_COLUMNS = {
+    "in_service": "status",
+    "load_mw": "pd demand",
+    "load_mvar": "qd",
+    "rating_mva": "ratea",
+    "emergency_rating_mva": "rateb",
+    "p_mw": "pg",
+    "q_mvar": "qg",
+    "q_min_mvar": "minq",
+    "q_max_mvar": "maxq",
+    "vm_pu": "vm vg",
+    "vm_min_pu": "vmin vmmin minvmpu",
+    "vm_max_pu": "vmax vmmax maxvmpu",
+    "price_per_mwh": "price",
+}
+_DATA_COLUMNS = {
+    key: names for key, names in UNIT_COLUMNS.items() if key not in ("unit", "gen", "bus", "name")
+}
+_COLUMNS = Schema("scenario", _DATA_COLUMNS | _OTHER_COLUMNS, emission_column)
+#: What each kind of element may have changed. Units also have the columns of units.csv.
+_CHANGEABLE = {
+    "generator": ("in_service", "p_mw", "q_mvar", "vm_pu", "q_min_mvar", "q_max_mvar"),
+    "unit": ("in_service",),
+    "branch": ("in_service", "rating_mva", "emergency_rating_mva"),
+    "bus": ("in_service", "load_mw", "load_mvar", "vm_min_pu", "vm_max_pu"),
+    "load": ("in_service", "load_mw", "load_mvar", "p_mw", "q_mvar"),
+    "area": ("load_mw", "load_mvar"),
+    "system": ("load_mw", "price_per_mwh"),
+}
+_STATES = dict.fromkeys(("1", "1.0", "1,0", "true", "yes", "on", "wahr"), True)
+_STATES |= dict.fromkeys(("0", "0.0", "0,0", "false", "no", "off", "falsch"), False)
+
+
+class Target(NamedTuple):
+    """One column of one element."""
+
+    kind: str
+    #: Positions in that kind's table; for an area, its buses.
+    rows: tuple[int, ...]
+    key: str
+
+    @property
+    def is_unit_data(self) -> bool:
+        return self.kind in ("generator", "unit") and self.key not in _OTHER_COLUMNS
+
+
+class Change(NamedTuple):
+    value: Any
+    line: int
+    #: The row's element, column and value, to write it again.
+    cells: tuple[str, str, str]
+
+
+Changes = Mapping[Target, Change]
+
+
+@dataclass(frozen=True, eq=False)
+class Scenario:
+    #: Followed by a line's number, this is the place of a row.
+    place_prefix: str = ""
+    common: Changes = field(default_factory=dict)
+    #: In natural order.
+    by_period: Mapping[str, Changes] = field(default_factory=dict)
+
+    def at(self, period: str) -> "Scenario":
+        own = self.by_period.get(period, {})
+        kept = {target: change for target, change in self.common.items() if target not in own}
+        return Scenario(self.place_prefix, {**kept, **own})
+
+    def place(self, change: Change) -> str:
+        return f"{self.place_prefix}{change.line}"
+
+    def common_text(self) -> str:
+        rows = ((*change.cells[:2], _as_cell(change)) for change in self.common.values())
+        return csv_text(("element", "column", "value"), rows)
+
+
+def _as_cell(change: Change) -> str | float:
+    return float(change.cells[2]) if isinstance(change.value, float) else change.cells[2]
+
+
+def read_scenario(
+    file: TableFile, model: Network | Units, spelling: Spelling, notices: list[str]
+) -> Scenario:
+    table = read_table(file, SCENARIO, notices)
+    table.require("element", "column", "value")
+    if unit := table.columns["value"].unit.removeprefix("mw"):
+        raise InputError(
+            f"{table.label}: give the unit '{unit}' in the column called column, not above the values."
+        )
+    finder = _Finder(model)
+    targets: dict[tuple[str, str], tuple[Target, Field]] = {}
+    periods: dict[str, dict[Target, Change]] = {"": {}}
+    for row, line in zip(table, table.lines, strict=True):
+        element, column, text, place = (
+            row.needed("element"),
+            row.needed("column"),
+            row.needed("value"),
+            row.place,
+        )
+        if (element, column) not in targets:
+            meaning = _meaning(column, spelling, place, notices)
+            targets[element, column] = finder.target(element, meaning.key, place), meaning
+        target, meaning = targets[element, column]
+        value = _value(meaning, text, table.sheet, place)
+        if isinstance(value, float):
+            text = spelled(text, table.sheet.mark)
+        elif meaning.key == "zones":
+            column, text = "zones_mw", " ".join(f"{low!r}:{high!r}" for low, high in value) or "none"
+        change = Change(value, line.number, (element, column, text))
+        other = periods.setdefault(period_name(row.text("period")), {}).setdefault(target, change)
+        if other.value != value:
+            raise row.error(f"{column} of {element} was already set to {other.cells[2]} in row {other.line}.")
+    common = periods.pop("")
+    require_few_periods(len(periods), table.label)
+    if not table.lines:
+        notices.append(f"{table.label}: the scenario has no rows, so it changes nothing.")
+    by_period = {period: periods[period] for period in _in_order(list(periods))}
+    return Scenario(table.sheet.place(0).removesuffix("0"), common, by_period)
+
+
+def _in_order(periods: list[str]) -> list[str]:
+    """`h2` before `h10`. Names with no such order, as weekdays and local dates, stay as in the table."""
+    shapes = {re.sub(r"\d+", "0", period.casefold()) for period in periods}
+    is_local_date = any(re.match(r"\d{1,2}[./-]\d{1,2}[./-]\d", period) for period in periods)
+    return sorted(periods, key=natural_order) if len(shapes) == 1 and not is_local_date else periods
+
+
+def _meaning(name: str, spelling: Spelling, place: str, notices: list[str]) -> Field:
+    column = _COLUMNS.column(name)
+    if column is None:
+        raise InputError(f"{place}: {unknown('column', name, [*_OTHER_COLUMNS, *_DATA_COLUMNS])}")
+    if column.key not in _OTHER_COLUMNS:
+        return settle([column], spelling, place, notices)[column.key]
+    is_power = column.key.endswith(("_mw", "_mvar", "_mva"))
+    return Field(column.key, name, power_factor(column, spelling.base_mva, place) if is_power else 1.0)
+
+
+def _value(meaning: Field, text: str, sheet: Sheet, place: str) -> Any:
+    key = meaning.key
+    if key not in _OTHER_COLUMNS:
+        return meaning.read(text, sheet, place)
+    if key == "in_service":
+        if text.casefold() not in _STATES:
+            raise InputError(f"{place}: in_service '{text:.60}' must be 1 or 0, or true or false.")
+        return _STATES[text.casefold()]
+    value = sheet.number(
+        text, place, meaning.header, may_be_infinite=key.endswith(("_mva", "_min_mvar", "_max_mvar"))
+    )
+    if key.startswith("vm_") and not (0 < value <= 2 or (value == 0 and key == "vm_min_pu")):
+        raise InputError(f"{place}: {key} is {value:g}, but voltages are in p.u., near 1.")
+    if key.endswith("_mva") and value < 0:
+        raise InputError(f"{place}: {key} is {value:g}, but must not be negative.")
+    # As in a MATPOWER file, a rating of 0 is no rating.
+    return math.inf if key.endswith("_mva") and value == 0 else times(value, meaning.factor)
+
+
+class _Finder:
+    """Finds an element of any kind."""
+
+    def __init__(self, model: Network | Units) -> None:
+        self._network = model if isinstance(model, Network) else None
+        if isinstance(model, Network):
+            self._directories = {
+                "generator": generators_of(model),
+                "branch": branches_of(model),
+                "bus": Directory(model.buses.elements, "bus", "bus"),
+                "load": Directory(model.loads.elements, "load", None),
+            }
+        else:
+            self._directories = {"unit": Directory(model.elements, "unit", "unit")}
+
+    def target(self, text: str, key: str, place: str) -> Target:
+        kinds = [kind for kind, keys in _CHANGEABLE.items() if key in keys] or ["generator", "unit"]
+        found = [kind for kind, directory in self._directories.items() if directory.matches(text)]
+        if not found:
+            kind, rows = self._group(text, kinds, place)
+        elif (
+            len(suitable := [kind for kind in found if kind in kinds]) > 1 or text.isdigit() and self._network
+        ):
+            raise InputError(
+                f"{place}: '{text}' does not say which kind of element it is. Write it as gen:2 or bus:7."
+            )
+        else:
+            kind = (suitable or found)[0]
+            rows = self._directories[kind].find(text, place)
+        if kind not in kinds:
+            more = ", and the columns of units.csv" if kind in ("generator", "unit") else ""
+            what = "a fixed load or injection" if kind == "load" else f"a{'n' * (kind == 'area')} {kind}"
+            raise InputError(
+                f"{place}: '{text}' is {what}, which has no {key}. It has: {listed(_CHANGEABLE[kind])}{more}."
+            )
+        return Target(kind, tuple(rows), key)
+
+    def _group(self, text: str, kinds: list[str], place: str) -> tuple[str, Sequence[int]]:
+        table, _, name = (part.strip() for part in folded(text).partition(":"))
+        is_whole = table in ("system", "all") and not name
+        if self._network is None:
+            if is_whole or (table, name) == ("area", "1"):
+                return "system", ()
+            if kinds[-1] == "system":
+                raise InputError(
+                    f"{place}: a system has no '{text}'. Give its demand under the element system."
+                )
+            return "unit", self._directories["unit"].find(text, place)
+        areas = [folded(area) for area in self._network.buses.area]
+        if is_whole:
+            return ("system", ()) if kinds == ["system"] else ("area", range(len(areas)))
+        if table == "area" and name and name in areas:
+            return "area", np.flatnonzero(np.array(areas) == name).tolist()
+        if table == "area":
+            known = listed(filter(None, dict.fromkeys(self._network.buses.area))) or "none"
+            raise InputError(f"{place}: there is no area '{name}'. The areas are: {known}.")
+        tables = (self._network.generators, self._network.branches, self._network.buses, self._network.loads)
+        guess = None if name else nearest(text, (e.name for t in tables for e in t.elements if e.name))
+        examples = listed(t.elements[0].key for t in tables if len(t))
+        hint = (
+            f"Did you mean '{guess}'?"
+            if guess
+            else f"Elements are written as {examples} or area:1, or by name."
+        )
+        raise InputError(f"{place}: there is no element '{text}'. {hint}")

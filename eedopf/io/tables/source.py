@@ -1,0 +1,76 @@
+"""A table's content as bytes, whether it came from a file or a DataFrame."""
+
+import hashlib
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from eedopf.errors import InputError
+from eedopf.io.files import csv_text, read_bytes
+from eedopf.options.parsers import is_frame
+
+TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".xls", ".ods")
+MAX_TABLE_BYTES = 100_000_000
+MAX_UNITS = 50_000
+MAX_PERIODS = 110_000
+
+
+@dataclass(frozen=True)
+class TableFile:
+    #: What messages call it.
+    label: str
+    content: bytes
+    path: Path | None = None
+
+    @cached_property
+    def sha256(self) -> str:
+        return hashlib.sha256(self.content).hexdigest()
+
+    @property
+    def is_workbook(self) -> bool:
+        return self.content.startswith(b"PK\x03\x04")
+
+    @property
+    def suffix(self) -> str:
+        return ".xlsx" if self.is_workbook else ".csv"
+
+
+def table_file(source: Any, kind: str) -> TableFile:
+    """Reads a path or a DataFrame. `kind` is what the table holds: `units`, `losses` and so on."""
+    if is_frame(source):
+        label = f"the {kind} DataFrame"
+        return TableFile(label, _frame_text(source, label, has_header=kind != "losses").encode())
+    try:
+        path = Path(source).expanduser()
+    except (TypeError, RuntimeError):
+        raise InputError(f"The {kind} table must be a path or a DataFrame, not {source!r:.60}.") from None
+    return TableFile(str(source), read_bytes(path, MAX_TABLE_BYTES), path.resolve())
+
+
+def _frame_text(frame: Any, label: str, has_header: bool) -> str:
+    header = [" ".join(map(str, name)) if isinstance(name, tuple) else name for name in frame.columns]
+    # Through text, a float32 keeps the digits that it was given.
+    narrow = {name: str for name, dtype in frame.dtypes.items() if str(dtype) == "float32"}
+    cells = frame.astype(narrow).astype(object).where(frame.notna(), None).to_numpy().tolist()
+    index = frame.index
+    names = [name for name in index.names if name is None or name not in header]
+    if len(names) == index.nlevels and (any(names) or index.dtype.kind not in "iu"):
+        header = [*names, *header]
+        keys = (key if index.nlevels > 1 else (key,) for key in index)
+        cells = [[*key, *row] for key, row in zip(keys, cells, strict=True)]
+    if not has_header and any(_is_fraction(name) for name in header):
+        raise InputError(
+            f"{label}: its column names are numbers, so a row of B was taken for the header. "
+            "Read the file with header=None."
+        )
+    rows = [header, *cells] if has_header or any(isinstance(name, str) for name in header) else cells
+    # A second, empty column shows that the comma parts cells and so is no decimal mark.
+    return csv_text(None, ([*row, None] if len(row) == 1 else row for row in rows))
+
+
+def _is_fraction(name: object) -> bool:
+    try:
+        return not float(str(name)).is_integer()
+    except ValueError:
+        return False

@@ -1,0 +1,195 @@
+"""A table with a header: finds the header among titles and notes, and gives cells by our names."""
+
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+from eedopf.errors import InputError, listed, nearest
+from eedopf.io.tables.headers import Column, Schema, power_factor, squeezed, times
+from eedopf.io.tables.numbers import is_number
+from eedopf.io.tables.sheet import Line, Sheet, is_comment, read_sheet
+from eedopf.io.tables.source import TableFile
+
+_REMARKS = {"note", "notes", "comment", "comments", "remark", "remarks", "description", "source"}
+_SUMMARY = re.compile(r"(grand |sub)?(totals?|sum|summe|gesamt|average|mean)\W*", re.IGNORECASE)
+_UNIT_CELL = re.compile(r"[(\[].*[)\]]|[kmg](w|var?)|p\.?u\.?|h|-|\S*[$€£/%]\S*", re.IGNORECASE)
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    sheet: Sheet
+    columns: dict[str, Column]
+    positions: dict[str, int]
+    lines: list[Line]
+
+    @property
+    def label(self) -> str:
+        return self.sheet.label
+
+    def __iter__(self) -> Iterator["Row"]:
+        return (Row(self, line) for line in self.lines)
+
+    def require(self, *keys: str) -> None:
+        if missing := [key for key in keys if key not in self.columns]:
+            raise self.lacks(" and ".join(missing))
+
+    def lacks(self, what: str) -> InputError:
+        known = listed(column.header for column in self.columns.values())
+        return InputError(f"{self.label}: there is no column {what}. The columns understood are: {known}.")
+
+
+class Row:
+    __slots__ = ("_line", "_table")
+
+    def __init__(self, table: Table, line: Line) -> None:
+        self._table, self._line = table, line
+
+    @property
+    def place(self) -> str:
+        return self._table.sheet.place(self._line.number)
+
+    def error(self, cause: str) -> InputError:
+        return InputError(f"{self.place}: {cause}")
+
+    def text(self, key: str) -> str:
+        """Empty if the cell is, or if the table has no such column."""
+        position, cells = self._table.positions.get(key), self._line.cells
+        return cells[position] if position is not None and position < len(cells) else ""
+
+    def needed(self, key: str) -> str:
+        if not (text := self.text(key)):
+            raise self.error(f"{self._table.columns[key].header} is empty.")
+        return text
+
+    def number(self, key: str, may_be_infinite: bool = False) -> float | None:
+        if not (text := self.text(key)):
+            return None
+        return self._table.sheet.number(text, self.place, self._table.columns[key].header, may_be_infinite)
+
+    def power(self, key: str, base_mva: float | None) -> float | None:
+        """A cell in MW or MVAr, whatever unit its header gives."""
+        if (value := self.number(key)) is None:
+            return None
+        return times(value, power_factor(self._table.columns[key], base_mva, self._table.label))
+
+
+def read_table(file: TableFile, schema: Schema, notices: list[str]) -> Table:
+    def fitness(lines: Sequence[Line]) -> tuple[float, ...]:
+        return max((_header_score(line, schema) for line in lines), default=(0,))
+
+    sheet = read_sheet(file, schema.kind, fitness, notices)
+    candidates = sheet.lines[:60]
+    start = max(range(len(candidates)), key=lambda i: _header_score(candidates[i], schema)[0])
+    header, body = sheet.lines[start], sheet.lines[start + 1 :]
+    if _header_score(header, schema)[0] <= 0:
+        raise _no_header(sheet, schema)
+    if any(sum(map(is_number, line.cells)) > max(1, len(header.cells) / 2) for line in sheet.lines[:start]):
+        notices.append(f"{sheet.place(header.number)} is the header, so the numbers above it are not read.")
+    names = header.cells
+    if body and _is_row_of_units(body[0]):
+        units = body.pop(0).cells + [""] * len(names)
+        names = [
+            f"{n} ({u.strip('()[]')})" if u.strip("-()[]") else n for n, u in zip(names, units, strict=False)
+        ]
+    lines = _data_lines(sheet, header, body, notices)
+    columns, positions = _columns(sheet, Line(header.number, names), lines, schema, notices)
+    return Table(sheet, columns, positions, lines)
+
+
+def _header_score(line: Line, schema: Schema) -> tuple[float, ...]:
+    """Known names count for a line, and sentences and numbers against it."""
+    cells = [cell for cell in line.cells[:500] if cell]
+    known = {column.key for cell in cells if (column := schema.column(cell))}
+    numbers = sum(map(is_number, cells))
+    return (len(known) - numbers / 1000 + len(cells) / 1e6 if known else 0, len(line.cells))
+
+
+def _no_header(sheet: Sheet, schema: Schema) -> InputError:
+    first = [cell for cell in sheet.lines[0].cells if cell]
+    guesses = [f" Did you mean '{guess}' for '{cell}'?" for cell in first if (guess := _guess(cell, schema))]
+    return InputError(
+        f"{sheet.label}: no header of a {schema.kind} table was found: it begins with "
+        f"'{listed(first, most=4):.80}'.{''.join(guesses[:1])} Its columns are named from: "
+        f"{listed(schema.columns, most=12)}."
+    )
+
+
+def _guess(header: str, schema: Schema) -> str | None:
+    return nearest(re.sub(r"\s*[(\[].*", "", header[:120]), schema.columns)
+
+
+def _is_row_of_units(line: Line) -> bool:
+    return all(_UNIT_CELL.fullmatch(cell) and not re.search(r"\d\d", cell) for cell in line.cells if cell)
+
+
+def _data_lines(sheet: Sheet, header: Line, body: list[Line], notices: list[str]) -> list[Line]:
+    """The rows without comments, repeated headers, totals and footnotes. Ragged ones are reported."""
+    lines = [line for line in body if line.cells != header.cells and not _is_remark(line)]
+    while lines and (is_summary(lines[-1]) or _is_footnote(lines[-1], header)):
+        line = lines.pop()
+        text = next(cell for cell in line.cells if cell)
+        notices.append(f"{sheet.place(line.number)}: '{text:.40}' is taken for a total or a note, not data.")
+    require_whole_rows(sheet, header, lines, notices)
+    return lines
+
+
+def require_whole_rows(sheet: Sheet, header: Line, lines: list[Line], notices: list[str] | None) -> None:
+    """Refuses rows that are longer than the header, and with no `notices` shorter ones too."""
+    if sheet.delimiter is None:
+        return
+    width = len(header.cells)
+    for line in lines:
+        if any(line.cells[width:]) or (sheet.delimiter == " " and len(line.cells) != width):
+            raise InputError(
+                f"{sheet.place(line.number)}: the row has {len(line.cells)} cells, but the header has "
+                f"{width}. Is a cell missing, or a decimal comma not in quotes?"
+            )
+    named_width = max(position for position, name in enumerate(header.cells, 1) if name)
+    short = [line.number for line in lines if len(line.cells) < named_width]
+    if short and short == [sheet.lines[-1].number] and sheet.ends_mid_line:
+        raise InputError(f"{sheet.place(short[0])}: the file ends in the middle of this row. Is it cut off?")
+    if short and notices is None:
+        raise InputError(f"{sheet.place(short[0])}: the row has fewer cells than the header. Is one missing?")
+    if short and notices is not None:
+        notices.append(
+            f"{sheet.label}: fewer cells than the header has on line {listed(short)}. "
+            "The last columns are taken as empty there."
+        )
+
+
+def _is_remark(line: Line) -> bool:
+    return line.cells[0][:1] in "#%/-=:_+" and is_comment(line)
+
+
+def is_summary(line: Line) -> bool:
+    return bool(_SUMMARY.fullmatch(next(cell for cell in line.cells if cell)))
+
+
+def _is_footnote(line: Line, header: Line) -> bool:
+    cells = [cell for cell in line.cells if cell]
+    is_sentence = len(re.findall(r"[^\W\d]{2,}", cells[0])) > 2 or bool(re.match(r"\*|\w+: ", cells[0]))
+    is_alone = len(cells) == 1 or (len(line.cells) != len(header.cells) and not any(map(is_number, cells)))
+    return is_sentence and is_alone and sum(map(bool, header.cells)) > 1
+
+
+def _columns(
+    sheet: Sheet, header: Line, lines: list[Line], schema: Schema, notices: list[str]
+) -> tuple[dict[str, Column], dict[str, int]]:
+    columns: dict[str, Column] = {}
+    positions: dict[str, int] = {}
+    width = max(len(line.cells) for line in (header, *lines))
+    for position, name in enumerate(header.cells + [""] * (width - len(header.cells))):
+        if column := schema.column(name):
+            if column.key in columns:
+                raise InputError(
+                    f"{sheet.place(header.number)}: the columns '{columns[column.key].header}' and '{name}' "
+                    f"both mean {column.key}. Keep one."
+                )
+            columns[column.key], positions[column.key] = column, position
+        elif name and not name.startswith("Unnamed: "):
+            if squeezed(name) not in _REMARKS:
+                hint = f" The nearest known name is '{guess}'." if (guess := _guess(name, schema)) else ""
+                notices.append(f"{sheet.label}: the unknown column '{name:.60}' is not read.{hint}")
+        elif position and any(any(line.cells[position : position + 1]) for line in lines):
+            notices.append(f"{sheet.label}: column {position + 1} has no header, and is not read.")
+    return columns, positions

@@ -1,0 +1,210 @@
+"""Reads a units table into each unit's cells, and lays one table over another."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from itertools import pairwise
+from typing import Any
+
+from eedopf.errors import InputError, listed
+from eedopf.io.references import Directory, find_bus, find_generator, folded, generators_at
+from eedopf.io.tables.source import MAX_UNITS
+from eedopf.io.tables.table import Row, Table
+from eedopf.io.tables.unit_columns import LIMITS, Field, Spelling, emission_key, pollutant_of, settle
+from eedopf.model.network import Network
+from eedopf.model.units import Element
+
+#: Filled cells by our column names, in MW terms.
+Cells = Mapping[str, Any]
+#: Columns that describe the whole unit, and not one range of its output.
+WHOLE_UNIT = ("ramp_up_mw", "ramp_down_mw", "p_initial_mw", "participation", "zones")
+
+
+@dataclass(frozen=True)
+class UnitData:
+    """What the tables say about one unit."""
+
+    #: The row that last spoke of it.
+    place: str = ""
+    #: One for each range of output, rising.
+    rows: tuple[Cells, ...] = ({},)
+    #: The columns of `WHOLE_UNIT`, units of emission, and limits that were laid over its rows.
+    whole: Cells = field(default_factory=dict)
+
+    def limit_mw(self, key: str) -> float | None:
+        return self.whole.get(key, self.rows[0 if key == "p_min_mw" else -1].get(key))
+
+    def under(self, upper: "UnitData") -> "UnitData":
+        """These cells with another table's laid over them."""
+        whole = {**self.whole, **upper.whole}
+        if len(upper.rows) == 1 < len(self.rows):
+            return replace(self, whole=whole).changed(upper.rows[0], upper.place)
+        lower = self.rows
+        if len(lower) != len(upper.rows):
+            shared = {
+                key: value for key, value in lower[0].items() if all(r.get(key) == value for r in lower)
+            }
+            lower = (shared,) * len(upper.rows)
+        rows = tuple({**below, **above} for below, above in zip(lower, upper.rows, strict=True))
+        return UnitData(upper.place, rows, whole)
+
+    def changed(self, cells: Cells, place: str) -> "UnitData":
+        """With these cells set in every row. New limits move neither the ranges nor the valve points."""
+        whole = {key: value for key, value in cells.items() if key in LIMITS or _is_whole(key)}
+        rest = {key: value for key, value in cells.items() if key not in whole}
+        return UnitData(place, tuple({**row, **rest} for row in self.rows), {**self.whole, **whole})
+
+
+def _is_whole(key: str) -> bool:
+    return key in WHOLE_UNIT or key.endswith("emission_unit")
+
+
+def system_elements(table: Table) -> tuple[Element, ...]:
+    """The units that a system's own table names, in its order."""
+    table.require("p_max_mw")
+    if not table.lines:
+        raise InputError(f"{table.label}: the table has a header, but no unit.")
+    key = _name_column(table)
+    names = [row.needed(key) if key else f"G{number}" for number, row in enumerate(table, 1)]
+    unique: dict[str, str] = {}
+    for name in names:
+        unique.setdefault(folded(name), str(name))
+    if len(unique) > MAX_UNITS:
+        raise InputError(f"{table.label}: {len(unique):,} units are more than the limit of {MAX_UNITS:,}.")
+    return tuple(Element("unit", number, name) for number, name in enumerate(unique.values(), 1))
+
+
+def _name_column(table: Table) -> str | None:
+    return next((key for key in ("unit", "name", "gen") if key in table.columns), None)
+
+
+def read_system_units(
+    table: Table, elements: Sequence[Element], spelling: Spelling, notices: list[str]
+) -> dict[int, UnitData]:
+    key, directory = _name_column(table), Directory(elements, "unit", "unit")
+    if key is None and len(table.lines) != len(elements):
+        raise table.lacks(
+            f"unit, and its {len(table.lines)} rows are not one for each of {len(elements)} units"
+        )
+    by_name = {folded(element.name): position for position, element in enumerate(elements)}
+    in_order = iter(range(len(elements)))
+
+    def unit_of(row: Row) -> int:
+        if key is None:
+            return next(in_order)
+        name = folded(row.needed(key))
+        return by_name[name] if name in by_name else directory.find(row.text(key), row.place)[0]
+
+    return _read_units(table, unit_of, spelling, notices)
+
+
+def read_generators(
+    table: Table, network: Network, spelling: Spelling, notices: list[str]
+) -> dict[int, UnitData]:
+    keys = [key for key in ("gen", "unit", "name") if key in table.columns]
+    if not keys and "bus" not in table.columns:
+        raise table.lacks("gen or bus, to say which generator a row is about")
+    if "gen" not in keys and "bus" in table.columns:
+        # Beside a bus, a name or a running number is only the author's label, unless the bus is shared.
+        return _read_units(table, lambda row: _generator_by_bus(row, keys, network), spelling, notices)
+    return _read_units(table, lambda row: _generator(row, keys, network), spelling, notices)
+
+
+def _generator(row: Row, keys: list[str], network: Network) -> int:
+    if not (text := next((row.text(key) for key in keys if row.text(key)), "")):
+        return _generator_by_bus(row, [], network)
+    generator = find_generator(network, text, row.place)
+    if row.text("bus") and find_bus(network, row.text("bus"), row.place) != network.generators.bus[generator]:
+        raise row.error(f"'{text}' is {network.generator_label(generator)}, not at bus {row.text('bus')}.")
+    return generator
+
+
+def _generator_by_bus(row: Row, keys: list[str], network: Network) -> int:
+    if not row.text("bus"):
+        if any(map(row.text, keys)):
+            return _generator(row, keys, network)
+        raise row.error("the row names no generator: fill in gen or bus.")
+    bus = find_bus(network, row.text("bus"), row.place)
+    found = generators_at(network, bus)
+    if not found:
+        raise row.error(f"there is no generator at {network.bus_label(bus)}.")
+    if len(found) > 1 and any(map(row.text, keys)):
+        return _generator(row, keys, network)
+    if len(found) > 1:
+        there = listed(network.generators.elements[generator].key for generator in found)
+        raise row.error(
+            f"{network.bus_label(bus)} has several generators: {there}. Name one in a column gen."
+        )
+    return found[0]
+
+
+def _read_units(
+    table: Table, unit_of: Callable[[Row], int], spelling: Spelling, notices: list[str]
+) -> dict[int, UnitData]:
+    fields = settle(table.columns.values(), spelling, table.label, notices)
+    if not fields:
+        raise table.lacks("with data on the units, such as p_max_mw, cost_c1, emission_c1 or fuel")
+    rows: dict[int, list[tuple[str, Cells]]] = {}
+    for row in table:
+        unit, place = unit_of(row), row.place
+        cells = {f.key: f.read(text, table.sheet, place) for k, f in fields.items() if (text := row.text(k))}
+        rows.setdefault(unit, []).append((place, with_both_ramps(cells)))
+    labels = _emission_labels(table, fields, [cells for ranges in rows.values() for _, cells in ranges])
+    return {unit: _unit_data(ranges, labels) for unit, ranges in rows.items()}
+
+
+def with_both_ramps(cells: dict[str, Any]) -> Cells:
+    ramp_mw = cells.pop("ramp_mw", None)
+    return cells if ramp_mw is None else {"ramp_up_mw": ramp_mw, "ramp_down_mw": ramp_mw, **cells}
+
+
+def _emission_labels(table: Table, fields: Mapping[str, Field], rows: list[Cells]) -> Cells:
+    """The unit of each pollutant for rows that give none: the header's, or the first row's that does."""
+    labels: dict[str, str] = {}
+    for entry in (entry for entry in fields.values() if entry.label):
+        key = emission_key(pollutant_of(entry.key) or "", "unit")
+        if labels.setdefault(key, entry.label) != entry.label:
+            raise InputError(
+                f"{table.label}: '{entry.header}' is not in {labels[key]}, as its neighbours are."
+            )
+    for cells in rows:
+        for key in cells:
+            if key.endswith("emission_unit"):
+                labels.setdefault(key, cells[key])
+    return labels
+
+
+def _unit_data(ranges: list[tuple[str, Cells]], labels: Cells) -> UnitData:
+    if len(ranges) > 1:
+        ranges = _in_rising_order(ranges)
+    whole: dict[str, Any] = {}
+    for place, cells in ranges:
+        for key in filter(_is_whole, cells):
+            if key == "zones":
+                whole[key] = tuple(sorted({*whole.get(key, ()), *cells[key]}))
+            elif whole.setdefault(key, cells[key]) != cells[key]:
+                raise InputError(f"{place}: {key} is {cells[key]}, but {whole[key]} in the unit's other row.")
+    rows = tuple({key: value for key, value in cells.items() if not _is_whole(key)} for _, cells in ranges)
+    return UnitData(ranges[0][0], rows, {**labels, **whole})
+
+
+def _in_rising_order(ranges: list[tuple[str, Cells]]) -> list[tuple[str, Cells]]:
+    advice = "A unit has several rows only for several fuels, each with its own range of output."
+    if not all(key in cells for _, cells in ranges for key in LIMITS):
+        raise InputError(f"{ranges[1][0]}: this unit already has a row. {advice}")
+    for place, cells in ranges:
+        require_ordered_limits(place, "this range", cells["p_min_mw"], cells["p_max_mw"])
+    ranges = sorted(ranges, key=lambda entry: (entry[1]["p_min_mw"], entry[1]["p_max_mw"]))
+    for (_, below), (place, above) in pairwise(ranges):
+        if above["p_min_mw"] < below["p_max_mw"] or above["p_max_mw"] == below["p_min_mw"]:
+            raise InputError(
+                f"{place}: {above['p_min_mw']:g} to {above['p_max_mw']:g} MW overlaps the same unit's row for "
+                f"{below['p_min_mw']:g} to {below['p_max_mw']:g} MW. {advice}"
+            )
+    return ranges
+
+
+def require_ordered_limits(place: str, who: str, p_min_mw: float, p_max_mw: float) -> None:
+    if p_min_mw > p_max_mw or p_min_mw == float("inf") or p_max_mw == float("-inf"):
+        raise InputError(
+            f"{place}: {who} has a minimum of {p_min_mw:g} MW, above its maximum of {p_max_mw:g} MW."
+        )
