@@ -1,0 +1,106 @@
+"""Runs pandapower on a point's set-points, and measures how far its solution lies from the point."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandapower as pp
+from pandapower.toolbox import reindex_buses
+
+from eedopf.io.networks import NetworkInput
+from eedopf.io.pandapower.cells import CONSUMERS, by_table
+from eedopf.io.pandapower.quiet import quiet
+from eedopf.io.pandapower.write import applied_net
+from eedopf.model.arrays import FloatArray
+from eedopf.model.limits import TOLERANCE_PU
+from eedopf.model.network import Network, OperatingPoint
+from eedopf.model.records.ac import Verification
+from eedopf.model.units import Element
+
+VOLTAGE_TOLERANCE_PU = 1e-6
+ANGLE_TOLERANCE_DEGREE = 1e-3
+#: pandapower's lookup of buses is as long as their highest index.
+_LARGEST_INDEX = 1_000_000
+
+
+def replay(network_input: NetworkInput, network: Network, point: OperatingPoint) -> Verification | None:
+    net, placed = applied_net(network_input.original, network_input.network, network, point)
+    first = None
+    with quiet():
+        _prepare(net)
+        for start in _starts(net, network, point):
+            if _converges(net, start, network):
+                found = _compared(net, network, point, placed)
+                if found.agrees:
+                    return found
+                # The equations have several solutions, and this start may have led to another one.
+                first = first or found
+    return first
+
+
+def _prepare(net: Any) -> None:
+    # Only each bus's total Q is compared, and pandapower's split of it by limits loses digits.
+    for name in ("ext_grid", "gen"):
+        net[name]["min_q_mvar"], net[name]["max_q_mvar"] = -1.0, 1.0
+    if net.bus.index.max() > _LARGEST_INDEX:
+        reindex_buses(net, {index: position for position, index in enumerate(net.bus.index)})
+
+
+def _starts(net: Any, network: Network, point: OperatingPoint) -> Iterator[dict[str, Any]]:
+    """The point's own voltages come last: from them pandapower has only to confirm a solution."""
+
+    def start(vm_pu: FloatArray, va_degree: FloatArray) -> dict[str, Any]:
+        magnitudes, angles = np.nan_to_num(vm_pu, nan=1.0), np.nan_to_num(va_degree)
+        return {
+            "init_vm_pu": magnitudes[: len(net.bus)].tolist(),
+            "init_va_degree": angles[: len(net.bus)].tolist(),
+        }
+
+    stored = start(network.buses.vm_pu, network.buses.va_degree)
+    if np.ptp(network.buses.va_degree) > 0:
+        yield from (stored, {"init": "dc"})
+    else:
+        yield from ({"init": "dc"}, stored)
+    yield start(point.vm_pu, point.va_degree)
+
+
+def _converges(net: Any, start: dict[str, Any], network: Network) -> bool:
+    # Despite its name, `tolerance_mva` is per unit. Rounding keeps it out of reach beside a tiny impedance.
+    largest_pu = np.nan_to_num(np.abs(network.branches.y_pu[network.branches.in_service])).max(initial=0)
+    tolerance_pu = max(1e-9, 4e-15 * largest_pu) * network.base_mva / net.sn_mva
+    try:
+        pp.runpp(net, numba=False, lightsim2grid=False, max_iteration=20, tolerance_mva=tolerance_pu, **start)
+    except (pp.LoadflowNotConverged, ArithmeticError, RuntimeError, UserWarning, ValueError):
+        return False
+    return True
+
+
+def _compared(net: Any, network: Network, point: OperatingPoint, placed: list[Element]) -> Verification:
+    count = len(net.bus)
+    solved = net.res_bus.loc[net.bus.index]
+    vm_pu, va_degree = solved.vm_pu.to_numpy(), solved.va_degree.to_numpy()
+    # A bus that only one of the two energises differs by its whole voltage.
+    vm_difference = np.abs(np.nan_to_num(vm_pu) - np.nan_to_num(point.vm_pu[:count])).max()
+    va_difference = np.nan_to_num(np.abs((va_degree - point.va_degree[:count] + 180) % 360 - 180)).max()
+
+    # Units on one node may share their output in any way, so each node's sum is compared.
+    units = network.generators
+    node_of_bus = net._pd2ppc_lookups["bus"][net.bus.index]
+    ours_mva = np.nan_to_num(point.p_mw + 1j * point.q_mvar) * units.in_service
+    excess_mva = np.zeros(node_of_bus.max() + 1, dtype=complex)
+    for name, part, rows, index in by_table(placed, np.flatnonzero(units.bus < count)):
+        result, end = net[f"res_{name}"].loc[index], f"_{part}" if part else ""
+        theirs_mva = np.nan_to_num(result[f"p{end}_mw"].to_numpy() + 1j * result[f"q{end}_mvar"].to_numpy())
+        sign = -1 if name in (*CONSUMERS, "dcline") else 1
+        np.add.at(excess_mva, node_of_bus[units.bus[rows]], ours_mva[rows] - sign * theirs_mva)
+    power_difference = np.abs(excess_mva).max()
+    return Verification(
+        agrees=bool(
+            vm_difference <= VOLTAGE_TOLERANCE_PU
+            and va_difference <= ANGLE_TOLERANCE_DEGREE
+            and power_difference <= TOLERANCE_PU * network.base_mva
+        ),
+        vm_difference_pu=float(vm_difference),
+        va_difference_degree=float(va_difference),
+        power_difference_mva=float(power_difference),
+    )
