@@ -55,9 +55,9 @@ def assemble(blueprint: Blueprint, place: str, notices: list[str]) -> Assembly:
         for (_, rows, key), change in scenario.common.items():
             if key == "in_service":
                 running[list(rows)] = change.value
-        for unit in np.flatnonzero(np.isinf(units.p_max_mw) | np.isinf(units.p_min_mw)):
+        for unit in np.flatnonzero(np.isinf(units.p_max_mw) | np.isinf(units.p_min_mw)).tolist():
             raise InputError(
-                f"{fleet.data_of(unit).place}: {fleet.called(unit)} needs finite limits, p_max_mw above all."
+                f"{fleet.data_of(unit).place}: {fleet.called(unit)} needs a finite p_max_mw and p_min_mw."
             )
         units = _stopped(units, running, fleet)
         periods_mw = np.empty(0) if demand_mw is None else demand_mw
@@ -163,7 +163,7 @@ def _stopped(units: Units, running: BoolArray, fleet: Fleet) -> Units:
 
 
 def _losses_of(losses: LossFormula, running: BoolArray, fleet: Fleet, place: str) -> LossFormula:
-    if (uncovered := np.flatnonzero(running & np.isnan(losses.b0))).size:
+    if uncovered := np.flatnonzero(running & np.isnan(losses.b0)).tolist():
         raise InputError(
             f"{place}: the losses table has no row for {listed(map(fleet.called, uncovered))}, which the "
             f"scenario switches on. Give B over all {len(running)} generators."

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from eedopf.errors import InputError, listed
+from eedopf.io.builtin import is_builtin_table
 from eedopf.io.changes import with_open_branches
 from eedopf.io.inputs import Inputs, word_of
 from eedopf.io.tables.controls import read_shunts, read_taps, shunts_of, taps_of, with_step
@@ -73,11 +74,13 @@ class _Reader:
 
     def spelling(self, file: TableFile) -> Spelling:
         """The options speak of the user's tables, and never of the built-in ones."""
-        source = self._inputs.source
-        if source.is_builtin and any(file is own for own in source.tables.values()):
+        options = self.options
+        spelling = Spelling(options.per_unit, options.cost_order, options.emission_order)
+        own = [kind for kind, table in self._inputs.own.items() if table is file]
+        if any(spelling) and own and is_builtin_table(own[0], file.content):
             return Spelling()
         self._users_tables.append(file.label)
-        return Spelling(self.options.per_unit, self.options.cost_order, self.options.emission_order)
+        return spelling
 
     def account_for_spelling(self) -> None:
         for keyword in ("per_unit", "cost_order", "emission_order"):

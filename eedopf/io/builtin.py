@@ -25,6 +25,12 @@ def builtin_folder(name: str) -> Path | None:
     return _folders().get(name.strip().casefold())
 
 
+def is_builtin_table(kind: str, content: bytes) -> bool:
+    """True of a built-in case's table, and of an unchanged copy of one."""
+    tables = (folder / f"{kind}.csv" for folder in _folders().values())
+    return any(path.is_file() and path.read_bytes() == content for path in tables)
+
+
 def unknown_case(name: str) -> InputError:
     guess = nearest(name, _folders())
     hint = f" Did you mean '{guess}'?" if guess else ""

@@ -100,8 +100,8 @@ class Case:
         """Raises unless the data allows this objective, or `demand`. What needs no data passes."""
         if isinstance(self.model, System) and self.demand_mw is None and not self.periods:
             raise InputError(
-                f"{self.origin}: no demand is given. Give --demand MW or a table, or put demand.csv in a folder "
-                "beside units.csv."
+                f"{self.origin}: no demand is given. Give --demand MW or a table, or put demand.csv in a "
+                "folder beside units.csv."
             )
         if quantity in ("cost", "profit"):
             require_cost(self.assembly, self.origin)
@@ -134,7 +134,6 @@ def load_case(source: Any, options: Mapping[str, Any]) -> Case:
         return source
     inputs = source.inputs if isinstance(source, Case) else Inputs(read_source(source))
     inputs = inputs.with_options(options)
-    network_input = inputs.source.network_input
     notices: list[str] = []
     blueprint = read_blueprint(inputs, notices)
     assembly = assemble(blueprint, inputs.source.origin, notices)
@@ -147,7 +146,7 @@ def load_case(source: Any, options: Mapping[str, Any]) -> Case:
         notices[_MAX_NOTICES:] = [
             f"{len(notices) - _MAX_NOTICES:,} more notices about the tables are left out."
         ]
-    notices = [*inputs.source.notices, *(network_input.notices if network_input else ()), *notices]
+    notices = [*inputs.notices, *notices]
     return Case(
         inputs=inputs, blueprint=blueprint, assembly=assembly, notices=tuple(notices), periods=periods
     )

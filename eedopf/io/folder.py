@@ -27,8 +27,8 @@ def write_case_folder(case: Case, folder: str | os.PathLike[str]) -> list[Path]:
     for keyword in (keyword for keyword in _RUN_OPTIONS if keyword in case.options):
         if keyword != "load_scale" or (case.network_input and case.options[keyword] != 1):
             raise InputError(
-                f"--{keyword.replace('_', '-')} cannot be kept in a case's folder. Write the folder without it, "
-                "and give it when you solve."
+                f"--{keyword.replace('_', '-')} cannot be kept in a case's folder. Write the folder "
+                "without it, and give it when you solve."
             )
     files = _prefilled(case)
     folder = Path(folder)
@@ -82,10 +82,7 @@ def write_inputs(case: Case, folder: str | os.PathLike[str]) -> dict[str, Any]:
         own[source.network_input.file_name] = source.network_input.content
     home = _home(folder, source.name, own)
     files = {f"{home}/{name}": content for name, content in own.items()}
-    # How to read the user's tables must not come to apply to a copy of built-in ones.
-    keywords: dict[str, Any] = {
-        "case": source.name if source.is_builtin and "per_unit" in case.options else f"./{home}"
-    }
+    keywords: dict[str, Any] = {"case": f"./{home}"}
     for keyword, value in case.options.items():
         if table := case.inputs.given.get(keyword):
             value = keyword + table.suffix

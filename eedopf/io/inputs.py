@@ -8,7 +8,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from eedopf.errors import InputError, listed
+from eedopf.errors import InputError, listed, nearest
 from eedopf.io.builtin import builtin_folder, unknown_case
 from eedopf.io.files import missing_file
 from eedopf.io.networks import NETWORK_SUFFIXES, NetworkInput, is_network_object, read_network
@@ -30,6 +30,8 @@ class Source:
     network_path: Path | None = None
     tables: Mapping[str, TableFile] = field(default_factory=dict)
     is_builtin: bool = False
+    #: Files in its folder that look as if they were meant to be read.
+    unread: tuple[Path, ...] = ()
     notices: tuple[str, ...] = ()
 
     @cached_property
@@ -81,6 +83,17 @@ class Inputs:
     def paths(self) -> tuple[Path, ...]:
         tables = (*self.source.tables.values(), *self.given.values())
         return tuple(filter(None, (self.source.network_path, *(table.path for table in tables))))
+
+    @property
+    def notices(self) -> list[str]:
+        source = self.source
+        notices = [*source.notices, *(source.network_input.notices if source.network_input else ())]
+        if unread := [path.name for path in source.unread if path not in self.paths]:
+            notices.append(
+                f"{source.origin}: not read: {listed(unread)}. A folder's own tables are called "
+                f"{listed(FOLDER_TABLES)}; give any other by its option."
+            )
+        return notices
 
 
 def word_of(kind: str, value: Any) -> str | None:
@@ -150,20 +163,19 @@ def _folder_source(folder: Path, origin: str, shown_as: Path) -> Source:
             raise InputError(f"{origin}: {tables[kind].label} and {path.name} are both its {kind}. Keep one.")
         if kind in FOLDER_TABLES:
             tables[kind] = replace(table_file(path, kind), label=str(shown_as / path.name))
-        elif path.suffix.casefold() != ".txt":
-            unread.append(path.name)
+        elif kind == "scenario" or nearest(kind, FOLDER_TABLES):
+            unread.append(path.resolve())
     if not networks and "units" not in tables:
         raise InputError(
-            f"{origin}: the folder holds neither a network file ({', '.join(NETWORK_SUFFIXES)}) nor units.csv."
+            f"{origin}: the folder holds neither units.csv nor a network file ({listed(NETWORK_SUFFIXES)})."
         )
-    notice = f"{origin}: not read as part of the case: {listed(unread)}. Its tables are called {listed(FOLDER_TABLES)}."
     return Source(
         name=folder.resolve().name,
         origin=origin,
         network_input=read_network(networks[0]) if networks else None,
         network_path=networks[0].resolve() if networks else None,
         tables=tables,
-        notices=(notice,) if unread else (),
+        unread=tuple(unread),
     )
 
 

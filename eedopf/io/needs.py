@@ -42,13 +42,13 @@ def require_pollutant(assembly: Assembly, pollutant: str, place: str) -> None:
         )
     if rows:
         raise InputError(
-            f"{rows[0].place}: {pollutant} per MMBtu follows from a unit's cost, but there is no cost data for "
-            f"{_names(assembly, lacking)}. Give a cost, or {rate}."
+            f"{rows[0].place}: {pollutant} per MMBtu follows from a unit's cost, but there is no cost data "
+            f"for {_names(assembly, lacking)}. Give a cost, or {rate}."
         )
     whom = f" for {_names(assembly, lacking)}" if pollutant in fleet.pollutants else ""
     raise InputError(
-        f"{place}: there is no {pollutant} data{whom}. Give {curve} to {curve[:-1]}2 in a units table (--units), "
-        "or a fuel there and its factor in a fuels table (--fuels); write 0 for none. "
+        f"{place}: there is no {pollutant} data{whom}. Give {curve} to {curve[:-1]}2 in a units table "
+        "(--units), or a fuel there and its factor in a fuels table (--fuels); write 0 for none. "
         "`eedopf cases CASE --out DIR` prefills both tables."
     )
 

@@ -33,6 +33,7 @@ OUTAGES = Schema(
         "to_bus": "to tbus",
         "name": "outage contingency group label",
     },
+    has_lone_cells=True,
 )
 
 

@@ -22,7 +22,7 @@ MAX_RESULT_BYTES = 1_000_000_000
 
 
 def read_points(source: Any, case: Case, notices: list[str] | None = None) -> list[GivenPoint]:
-    """From a table, a DataFrame, a result as a dict, a result.json or its folder. Warnings go to `notices`."""
+    """From a table, a DataFrame, a result dict, a result.json or its folder. Warnings go to `notices`."""
     if isinstance(source, Mapping):
         return points_of_result(source, case.model, "the result")
     if isinstance(source, str | os.PathLike):

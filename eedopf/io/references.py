@@ -3,20 +3,23 @@
 import re
 from collections import defaultdict
 from collections.abc import Sequence
+from decimal import Decimal
 from functools import lru_cache
 
 from eedopf.errors import InputError, listed, nearest
-from eedopf.model.network import Network
+from eedopf.model.network import Branches, Buses, Generators, Network
 from eedopf.model.units import Element
 
-_WHOLE = re.compile(r"\+?(\d{1,18})(?:[.,]0*)?")
+_WHOLE = re.compile(r"\+?\d{1,18}(?:[.,]0{0,18}|(?:[.,]\d{1,18})?[eE]\+?\d\d?)?")
 _KEY = re.compile(r"([a-z][a-z_0-9]*)\s*:\s*(\d{1,18})(?:\s*/\s*(\w+))?")
 
 
 def whole_number(text: str) -> int | None:
-    """`3`, also as a spreadsheet or a DataFrame writes it: `3.0`."""
-    match = _WHOLE.fullmatch(text.strip())
-    return int(match[1]) if match else None
+    """`3`, also as a spreadsheet or a DataFrame writes it: `3.0`, `3E+00`."""
+    if not _WHOLE.fullmatch(text := text.strip()):
+        return None
+    value = Decimal(text.replace(",", "."))
+    return int(value) if value == int(value) else None
 
 
 def folded(name: str) -> str:
@@ -79,8 +82,8 @@ class Directory:
 
 
 @lru_cache(maxsize=8)
-def _directory(table: object, kind: str, numbered: str | None) -> Directory:
-    return Directory(table.elements, kind, numbered)  # type: ignore[attr-defined]
+def _directory(table: Buses | Generators | Branches, kind: str, numbered: str | None) -> Directory:
+    return Directory(table.elements, kind, numbered)
 
 
 def generators_of(network: Network) -> Directory:

@@ -103,7 +103,7 @@ class ControlNames:
         stem = squeezed(printed[1])
         if self._by_name and _QUANTITIES.get(stem, stem) in ("p_mw", "g", "u", "unit", "gen"):
             return Label("p_mw", "number", (printed[2],), unit)
-        if quantity := _QUANTITIES.get(stem):
+        if (quantity := _QUANTITIES.get(stem)) and not (self._by_name and quantity == "ratio"):
             return Label(quantity, "element" if quantity == "ratio" else "bus", (printed[2],), unit)
         return None
 
@@ -123,13 +123,14 @@ class ControlNames:
         if not found:
             buses = sorted({network.buses.elements[bus].number for bus in network.generators.bus})
             raise InputError(
-                f"{place}: there is no generator at {network.bus_label(bus)}. Rows such as Pg2 go by bus, and "
-                f"the generators are at {listed(buses, most=12)}."
+                f"{place}: there is no generator at {network.bus_label(bus)}. Rows such as Pg2 go by bus, "
+                f"and the generators are at {listed(buses, most=12)}."
             )
         if len(found) > 1 and label.quantity != "vm_pu":
             names = listed(f"{network.generators.elements[row].key}.{label.quantity}" for row in found)
             raise InputError(
-                f"{place}: this is ambiguous, since {network.bus_label(bus)} has several generators. Write {names}."
+                f"{place}: this is ambiguous, since {network.bus_label(bus)} has several generators. "
+                f"Write {names}."
             )
         return [Control(label.quantity, generator) for generator in found]
 
@@ -160,7 +161,8 @@ def shunt_at(network: Network, bus_text: str, place: str) -> int:
     bus = find_bus(network, bus_text, place)
     if bus not in network.shunts.bus:
         raise InputError(
-            f"{place}: the case has no switched shunt at {network.bus_label(bus)}. Give one in a table, with --shunts."
+            f"{place}: the case has no switched shunt at {network.bus_label(bus)}. "
+            "Give one in a table, with --shunts."
         )
     return int((network.shunts.bus == bus).argmax())
 

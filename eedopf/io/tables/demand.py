@@ -90,6 +90,9 @@ def _prices(table: Table, rows: list[Row]) -> FloatArray | None:
 def _in_order(table: Table, notices: list[str]) -> list[Row]:
     """Ramps join each row to the next, so numbered hours that were sorted otherwise are put back."""
     rows = list(table)
+    gaps = [line.number - 1 for before, line in pairwise(table.lines) if line.number > before.number + 1]
+    if gaps and len(table.columns) == 1:
+        notices.append(f"{table.sheet.place(gaps[0])} gives no demand, so it is not counted as a period.")
     hours = [hour for row in rows if (hour := whole_number(row.text("hour"))) is not None]
     if len(hours) < len(rows):
         return rows

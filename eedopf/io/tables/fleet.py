@@ -56,7 +56,7 @@ class Fleet:
                     key = emission_key(name, "unit")
                     stated = (data.whole[key] for data in self.data.values() if key in data.whole)
                     labels[name] = next(stated, factor.label or DEFAULT_LABEL)
-        return labels
+        return dict(sorted(labels.items(), key=lambda entry: (entry[0] != "emission", entry[0])))
 
     def fuels_of(self, unit: int) -> list[str]:
         named = (row.get("fuel", self.own.fuel[unit]) for row in self.data_of(unit).rows)

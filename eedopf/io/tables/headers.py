@@ -4,14 +4,16 @@ import math
 import re
 import unicodedata
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import cached_property
 from typing import NamedTuple
 
 from eedopf.errors import InputError
 
 _BRACKETS = re.compile(r"[(\[{]([^()\[\]{}]*(?:\([^()]*\)[^()\[\]{}]*)*)[)\]}]")
 _UNIT_SUFFIX = re.compile(
-    r"(?P<name>.+?)[\s_,/-]*(?:\bin )?(?P<unit>[kmg]w(?:(?:/|_?per_?| per )(?:h|hr|hour|min))?|[km]var?|p\.?u\.?)"
+    r"(?P<name>.+?)[\s_,/-]*(?:\bin )?"
+    r"(?P<unit>[kmg]w(?:(?:/|[_ ]?per[_ ]?)(?:h|hr|hour|min))?|[km]var?|p\.?u\.?)"
     r"|(?P<before>.+?)[\s,]+(?:in )?(?P<rate>[^\s/]*[$€£/%]\S*)"
 )
 _GREEK = {"α": "alpha", "β": "beta", "γ": "gamma", "ζ": "zeta", "ξ": "xi", "λ": "lambda"}
@@ -47,13 +49,22 @@ class Schema:
     kind: str
     #: Our name of each column, with its other names parted by spaces.
     columns: Mapping[str, str]
+    #: A row may be one cell of words, so such a row is no footnote.
+    has_lone_cells: bool = field(default=False, kw_only=True)
     #: Recognises names that follow a pattern: from the squeezed name to our name and a unit.
     patterned: Callable[[str], tuple[str, str] | None] = lambda name: None
 
-    def __post_init__(self) -> None:
+    @property
+    def plain_names(self) -> list[str]:
+        """The names to suggest: not those that stand for a paper's letters."""
+        return [key for key in self.columns if not re.search(r"_([acd]|alpha|gamma)$|^number$", key)]
+
+    @cached_property
+    def _keys(self) -> dict[str, str]:
         keys = {name: key for key, names in self.columns.items() for name in names.split()}
-        keys |= {squeezed(re.sub(r"_(mw|mvar|mva)$", "", key)): key for key in self.columns}
-        object.__setattr__(self, "_keys", keys)
+        for key in self.columns:
+            keys.setdefault(squeezed(re.sub(r"_(mw|mvar|mva)$", "", key)), key)
+        return keys
 
     def column(self, header: str) -> Column | None:
         if not header or len(header) > 120:
@@ -66,7 +77,10 @@ class Schema:
             readings.append((parts["name"] or parts["before"], _unit_text(parts["unit"] or parts["rate"])))
         for words, suffix in readings:
             word = squeezed(words)
-            key = self.__dict__["_keys"].get(word)
+            key = self._keys.get(word)
+            # `load` is `load_mw`, unless its unit is reactive.
+            if key and "var" in (unit or suffix) and key.replace("_mw", "_mvar") in self.columns:
+                key = key.replace("_mw", "_mvar")
             if found := ((key, "") if key else self.patterned(word)):
                 return Column(found[0], header, unit or suffix or found[1])
         return None

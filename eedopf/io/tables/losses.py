@@ -1,6 +1,8 @@
 """Reads and writes Kron's loss coefficients: n rows of B, then optionally B0, then optionally B00."""
 
+import re
 from collections.abc import Sequence
+from itertools import dropwhile
 from typing import NamedTuple
 
 import numpy as np
@@ -50,19 +52,22 @@ def read_losses(
     b00 = [rest.pop(0)] if rest else []
     for row in matrix + b0:
         if len(row.values) != width:
-            raise InputError(
-                f"{row.place}: wrong size: {len(row.values)} numbers, but there are {width} units."
-            )
+            raise InputError(f"{row.place}: wrong size: {len(row.values)} numbers for {width} units.")
     if any(squeezed(row.label) in ("b0", "b00") for row in matrix):
         raise InputError(f"{sheet.label}: B has the wrong size: it needs {width} rows before B0.")
     if rest or (b00 and any(b00[0].values[1:])):
         raise InputError(
-            f"{(rest or b00)[0].place}: wrong size: after the {width} rows of B there may be only a row of B0, "
-            "and then the one number B00."
+            f"{(rest or b00)[0].place}: wrong size: after the {width} rows of B there may be only a row of "
+            "B0, and then the one number B00."
         )
     order = _order_of(units, [row.label for row in matrix])
     b_per_mw = np.array([row.values for row in matrix])[np.ix_(order, order)] / (base_mva or 1.0)
     if not np.allclose(b_per_mw, b_per_mw.T, rtol=1e-9, atol=1e-15):
+        if b00 and not b0 and not b00[0].label:
+            raise InputError(
+                f"{sheet.label}: B has the wrong size: a row seems to be missing, since B00 follows it with "
+                "no B0 between, and it is not symmetric. If there is no B0, write a row of zeros."
+            )
         i, j = np.unravel_index(np.abs(b_per_mw - b_per_mw.T).argmax(), b_per_mw.shape)
         notices.append(
             f"{sheet.label}: B is not symmetric, and is used as given. Row {i + 1}, column {j + 1} differs "
@@ -78,7 +83,8 @@ def require_plausible(losses: LossFormula, p_max_mw: FloatArray, label: str, not
     finding = f"{label}: the losses come to {losses_mw:,.0f} MW at the full output of {output_mw:,.0f} MW"
     if output_mw and abs(losses_mw) > _ABSURD_SHARE * output_mw:
         raise InputError(
-            f"{finding}, which is absurd. B must be in 1/MW: if it is per unit, give its base, as --per-unit 100."
+            f"{finding}, which is absurd. B must be in 1/MW: if it is per unit, give its base, as "
+            "--per-unit 100."
         )
     if output_mw and abs(losses_mw) > _SUSPECT_SHARE * output_mw:
         notices.append(f"{finding}. If B is per unit, give its base with --per-unit.")
@@ -95,18 +101,16 @@ def _fitness(lines: Sequence[Line]) -> tuple[float, ...]:
 
 def _rows(sheet: Sheet) -> list[_Numbers]:
     """The rows of numbers, without titles, a header, and the labels or the index beside them."""
-    lines = [line for line in sheet.lines if not is_comment(line) and any(map(is_number, line.cells))]
-    while len(lines) > 1 and _is_title(lines[0]):
-        del lines[0]
+    lines = [line for line in sheet.lines if not is_comment(line) and any(map(_has_figure, line.cells))]
+    width = max((sum(map(bool, line.cells)) for line in lines), default=0)
+    lines = list(dropwhile(lambda line: _is_title(line, width), lines))
     if not lines:
         raise InputError(f"{sheet.label}: the table holds no numbers.")
     if len(lines) > 1 and _counts_up([cell for cell in lines[0].cells if is_number(cell)]):
         del lines[0]
     margin = min(next(position for position, cell in enumerate(line.cells) if cell) for line in lines)
     firsts = [line.cells[margin] for line in lines]
-    has_labels = _counts_up([cell for cell in firsts if is_number(cell)]) or (
-        not is_number(firsts[0]) and not any(map(is_number, firsts))
-    )
+    has_labels = _counts_up(list(filter(is_number, firsts))) or not any(map(_has_figure, firsts))
     rows = []
     for line in lines:
         place, cells = sheet.place(line.number), line.cells[margin:]
@@ -121,14 +125,16 @@ def _rows(sheet: Sheet) -> list[_Numbers]:
     return rows
 
 
-def _is_title(line: Line) -> bool:
-    words = [cell for cell in line.cells if cell and not is_number(cell)]
-    return len(words) > 1 or (
-        len(words) == 1
-        and (" " in words[0] or words[0].endswith(":"))
-        and line.cells[0] == words[0]
-        and sum(map(bool, line.cells)) == 2
-    )
+def _has_figure(cell: str) -> bool:
+    """True of a damaged number too, whose row must not pass for a title."""
+    return is_number(cell) or bool(re.match(r"[+-]?\d*[.,]\d+(?![.,\d])|[+-]?\d+[eE]", cell))
+
+
+def _is_title(line: Line, width: int) -> bool:
+    cells = [cell for cell in line.cells if cell]
+    has_fractions = any(_has_figure(cell) and not cell.isdigit() for cell in cells)
+    is_wordy = not _has_figure(cells[0]) and len(cells) < width
+    return is_wordy and (not has_fractions or len(cells) == 2 < width - 1)
 
 
 def _counts_up(cells: Sequence[str]) -> bool:

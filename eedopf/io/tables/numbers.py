@@ -107,5 +107,8 @@ def parse_number(text: str, mark: DecimalMark, may_be_infinite: bool = False) ->
 
 def last_digit(text: str, mark: DecimalMark) -> tuple[int, int]:
     """The power of ten of a finite number's last printed digit, and how many digits are significant."""
-    _, digits, exponent = Decimal(spelled(text, mark)).as_tuple()
+    text = spelled(text, mark)
+    # 70.018799999999999 is how some programs print 70.0188.
+    is_noisy = len(Decimal(text).as_tuple().digits) > 15 and not text.endswith("000")
+    _, digits, exponent = Decimal(repr(float(text)) if is_noisy else text).as_tuple()
     return int(exponent), len(digits)

@@ -1,5 +1,6 @@
 """Reads operating points from a table as papers print it, with the rounding of their digits."""
 
+import re
 from collections.abc import Iterator, Sequence
 from itertools import zip_longest
 from typing import NamedTuple
@@ -10,7 +11,7 @@ from eedopf.io.tables.headers import Column, power_factor, squeezed, times
 from eedopf.io.tables.numbers import is_number, last_digit
 from eedopf.io.tables.sheet import Line, Sheet, is_comment, read_sheet
 from eedopf.io.tables.source import TableFile
-from eedopf.io.tables.table import is_summary, require_whole_rows
+from eedopf.io.tables.table import is_row_of_units, is_summary, require_whole_rows
 from eedopf.model.points import Control, GivenPoint, Printed
 
 #: Nobody types this many digits: a program wrote the column, and its short values are exact too.
@@ -18,7 +19,8 @@ EXACT_DIGITS = 14
 EXACT_DECIMALS = 12
 _LEFT_OUT = ("", "-", "--", "–", "—", "−")
 _LIMIT_HEADS = {"min", "max", "minimum", "maximum", "lower", "upper", "lowerlimit", "upperlimit", "limits"}
-_LIMIT_HEADS |= {"pmin", "pmax", "pminmw", "pmaxmw", "note", "notes", "comment", "comments"}
+_LIMIT_HEADS |= {"pmin", "pmax", "pminmw", "pmaxmw", "note", "notes", "comment", "comments", "remarks"}
+_CORNER = re.compile(r"$|control|variable|parameter|item|name|unit|point|case|hour|period")
 _UNIT_HEADS = {"unit", "units"}
 
 
@@ -92,54 +94,55 @@ def _entries(sheet: Sheet, names: ControlNames) -> tuple[list[str], list[_Entry]
     """The points' names and the table's entries, whether controls run down a column or along a row."""
     lines = [line for line in sheet.lines if not is_comment(line)]
     is_control = [[bool(names.label(cell)) for cell in line.cells[:200]] for line in lines[:200]]
-    down = [sum(column) for column in zip_longest(*is_control, fillvalue=False)][:6]
+    down = [sum(column) for column in zip_longest(*is_control, fillvalue=False)]
     along = [sum(row) for row in is_control]
-    if max(along, default=0) > max(down, default=0):
+    if max(along, default=0) > 1 >= max(down, default=0):
         return _entries_along(sheet, lines[along.index(max(along)) :], names)
     if any(down):
-        return _entries_down(sheet, lines, down.index(max(down)), names)
+        column = down.index(max(down))
+        if column and not any(is_number(cell) for line in lines for cell in line.cells[column:]):
+            # The names stand to the right of the values.
+            lines, column = [Line(number, [*cells[column:], *cells[:column]]) for number, cells in lines], 0
+        return _entries_down(sheet, lines, column, names)
     for start, line in enumerate(lines[:20]):
         if squeezed(line.cells[0]) in ("unit", "units", "unitno", "gen", "generator") and names.label(
             "1", True
         ):
             return _entries_down(sheet, lines[start:], 0, names)
     raise InputError(
-        f"{sheet.label}: no row names a control. The first column must, as Pg2, Vg1, T6-9, Qc10 or gen:3.p_mw, "
-        "or as P3 in a dispatch system; each further column is one point."
+        f"{sheet.label}: no row names a control. The first column must, as Pg2, Vg1, T6-9, Qc10 or "
+        "gen:3.p_mw, or as P3 in a dispatch system; each further column is one point."
     )
 
 
 def _entries_down(
     sheet: Sheet, lines: list[Line], column: int, names: ControlNames
 ) -> tuple[list[str], list[_Entry]]:
-    # Titles, section headings and footnotes have nothing beside them.
+    def name_of(line: Line) -> str:
+        return "".join(line.cells[column : column + 1])
+
+    def has_numbers(line: Line) -> bool:
+        return any(map(is_number, line.cells[column + 1 :]))
+
     def is_entry(line: Line) -> bool:
-        name = line.cells[column] if column < len(line.cells) else ""
-        is_numeric = any(map(is_number, line.cells[column + 1 :]))
-        return bool(names.label(name, numbers_are_units=True) or (names.objective(name) and is_numeric))
+        is_control = names.label(name_of(line), numbers_are_units=True)
+        return bool(is_control or (names.objective(name_of(line)) and has_numbers(line)))
+
+    def may_be_header(line: Line) -> bool:
+        """A row of fractions under a name is an entry, if a misspelt one."""
+        heads = [cell for cell in line.cells[column + 1 :] if cell]
+        has_fractions = any(is_number(head) and not head.isdigit() for head in heads)
+        is_corner = bool(_CORNER.match(squeezed(name_of(line))))
+        return bool(heads) and not is_row_of_units(line) and (is_corner or not has_fractions)
 
     first = next((position for position, line in enumerate(lines) if is_entry(line)), len(lines))
-    above = [line for line in lines[:first] if any(line.cells[column + 1 :])]
-    header = max(reversed(above), key=lambda line: len(line.cells), default=None)
-    # Rows of numbers between the header and the first known name are entries too, if misspelt ones.
-    while (
-        header
-        and (position := above.index(header))
-        and all(map(is_number, filter(None, header.cells[column + 1 :])))
-    ):
-        if (
-            len(above[position - 1].cells) != len(header.cells)
-            or sum(map(bool, above[position - 1].cells[column:])) < sum(map(bool, header.cells[column:])) - 1
-        ):
-            break
-        header = above[position - 1]
-    start = lines.index(header) + 1 if header else first
-    body = [
-        line
-        for line in lines[start:]
-        if (is_entry(line) or any(map(is_number, line.cells[column + 1 :])))
-        and (not header or line.cells != header.cells)
-    ]
+    above = [position for position in range(first) if may_be_header(lines[position])]
+    # `Demand,500,700` under a header is a remark; with none above it, it is the header.
+    above = [position for position in above if not names.is_by_the_way(name_of(lines[position]))] or above
+    header = lines[above[-1]] if above else None
+    # Titles, section headings and footnotes have no numbers beside them.
+    body = [line for line in lines[above[-1] + 1 if above else 0 :] if is_entry(line) or has_numbers(line)]
+    body = [line for line in body if not header or line.cells != header.cells]
     if not body:
         raise InputError(f"{sheet.label}: the table has a header, but no row of values.")
     require_whole_rows(sheet, header or body[0], body, None)
@@ -148,7 +151,7 @@ def _entries_down(
     def beside(line: Line) -> list[str]:
         return (line.cells + [""] * width)[column + 1 : width]
 
-    entries = [_Entry(sheet.place(line.number), line.cells[column], beside(line)) for line in body]
+    entries = [_Entry(sheet.place(line.number), name_of(line), beside(line)) for line in body]
     return beside(header) if header else [""] * (width - column - 1), entries
 
 
@@ -184,8 +187,9 @@ def _resolved(
             if names.is_by_the_way(entry.name):
                 continue
             guess = nearest(entry.name, names.objectives)
+            hint = f" Did you mean '{guess}'?" if guess else ""
             raise InputError(
-                f"{place}: this names no control and no objective.{f' Did you mean {guess}?' if guess else ''} "
+                f"{place}: this names no control and no objective.{hint} "
                 "Controls are written as Pg2, Vg1, T6-9, Qc10 or gen:3.p_mw, or as P3 in a dispatch system."
             )
         for key in [objective] if objective else controls:

@@ -11,14 +11,14 @@ import numpy as np
 from eedopf.errors import InputError, listed, nearest, unknown
 from eedopf.io.builtin import natural_order
 from eedopf.io.files import csv_text
-from eedopf.io.references import Directory, branches_of, folded, generators_of
+from eedopf.io.references import Directory, branches_of, folded, generators_of, whole_number
 from eedopf.io.tables.demand import period_name, require_few_periods
 from eedopf.io.tables.headers import Schema, power_factor, times
 from eedopf.io.tables.numbers import spelled
 from eedopf.io.tables.sheet import Sheet
 from eedopf.io.tables.source import TableFile
 from eedopf.io.tables.table import read_table
-from eedopf.io.tables.unit_columns import UNIT_COLUMNS, Field, Spelling, emission_column, settle
+from eedopf.io.tables.unit_columns import IDENTIFIERS, UNIT_COLUMNS, Field, Spelling, emission_column, settle
 from eedopf.model.network import Network
 from eedopf.model.units import Units
 
@@ -46,10 +46,8 @@ _OTHER_COLUMNS = {
     "vm_max_pu": "vmax vmmax maxvmpu",
     "price_per_mwh": "price",
 }
-_DATA_COLUMNS = {
-    key: names for key, names in UNIT_COLUMNS.items() if key not in ("unit", "gen", "bus", "name")
-}
-_COLUMNS = Schema("scenario", _DATA_COLUMNS | _OTHER_COLUMNS, emission_column)
+_DATA_COLUMNS = {key: names for key, names in UNIT_COLUMNS.items() if key not in IDENTIFIERS}
+_COLUMNS = Schema("scenario", _OTHER_COLUMNS | _DATA_COLUMNS, emission_column)
 #: What each kind of element may have changed. Units also have the columns of units.csv.
 _CHANGEABLE = {
     "generator": ("in_service", "p_mw", "q_mvar", "vm_pu", "q_min_mvar", "q_max_mvar"),
@@ -60,8 +58,7 @@ _CHANGEABLE = {
     "area": ("load_mw", "load_mvar"),
     "system": ("load_mw", "price_per_mwh"),
 }
-_STATES = dict.fromkeys(("1", "1.0", "1,0", "true", "yes", "on", "wahr"), True)
-_STATES |= dict.fromkeys(("0", "0.0", "0,0", "false", "no", "off", "falsch"), False)
+_STATES = {"true": 1, "yes": 1, "on": 1, "false": 0, "no": 0, "off": 0}
 
 
 class Target(NamedTuple):
@@ -146,8 +143,6 @@ def read_scenario(
             raise row.error(f"{column} of {element} was already set to {other.cells[2]} in row {other.line}.")
     common = periods.pop("")
     require_few_periods(len(periods), table.label)
-    if not table.lines:
-        notices.append(f"{table.label}: the scenario has no rows, so it changes nothing.")
     by_period = {period: periods[period] for period in _in_order(list(periods))}
     return Scenario(table.sheet.place(0).removesuffix("0"), common, by_period)
 
@@ -162,9 +157,11 @@ def _in_order(periods: list[str]) -> list[str]:
 def _meaning(name: str, spelling: Spelling, place: str, notices: list[str]) -> Field:
     column = _COLUMNS.column(name)
     if column is None:
-        raise InputError(f"{place}: {unknown('column', name, [*_OTHER_COLUMNS, *_DATA_COLUMNS])}")
+        raise InputError(f"{place}: {unknown('column', name, _COLUMNS.plain_names)}")
     if column.key not in _OTHER_COLUMNS:
-        return settle([column], spelling, place, notices)[column.key]
+        if fields := settle([column], spelling, place, notices):
+            return fields[column.key]
+        raise InputError(f"{place}: say what '{name}' is per, as emission_per_mwh does.")
     is_power = column.key.endswith(("_mw", "_mvar", "_mva"))
     return Field(column.key, name, power_factor(column, spelling.base_mva, place) if is_power else 1.0)
 
@@ -174,9 +171,10 @@ def _value(meaning: Field, text: str, sheet: Sheet, place: str) -> Any:
     if key not in _OTHER_COLUMNS:
         return meaning.read(text, sheet, place)
     if key == "in_service":
-        if text.casefold() not in _STATES:
+        state = _STATES.get(text.casefold(), whole_number(text))
+        if state not in (0, 1):
             raise InputError(f"{place}: in_service '{text:.60}' must be 1 or 0, or true or false.")
-        return _STATES[text.casefold()]
+        return bool(state)
     value = sheet.number(
         text, place, meaning.header, may_be_infinite=key.endswith(("_mva", "_min_mvar", "_max_mvar"))
     )
@@ -209,7 +207,7 @@ class _Finder:
         if not found:
             kind, rows = self._group(text, kinds, place)
         elif (
-            len(suitable := [kind for kind in found if kind in kinds]) > 1 or text.isdigit() and self._network
+            len(suitable := [kind for kind in found if kind in kinds]) > 1 or (text.isdigit() and self._network)
         ):
             raise InputError(
                 f"{place}: '{text}' does not say which kind of element it is. Write it as gen:2 or bus:7."

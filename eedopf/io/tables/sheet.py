@@ -18,10 +18,11 @@ from eedopf.io.tables.workbook import read_worksheets
 
 _DELIMITERS = ",;\t| "
 _SAMPLE_LINES = 60
-_DECLARED_DELIMITER = re.compile(r'"?sep=(.)"?[,;\t]*\n', re.IGNORECASE)
+_DECLARED_DELIMITER = re.compile(r'"?sep=([^"\n])"?[,;\t]*\n', re.IGNORECASE)
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200c\u200d\u200e\u200f\u2060\u00ad"))
 _COMMENT = re.compile(r"(#|%|//)(?![A-Z/0]+[!?]|N/A)\s*[^\s\d]")
-_RULE = re.compile(r"[-=:_+]{3,}")
+_RULE = re.compile(r"[-=:_+]{3,}|```\w*")
+_COLOUR_CODE = re.compile(r"\x1b\[[\d;]*m|[\x00-\x08\x0e-\x1b\x7f]")
 
 
 class Line(NamedTuple):
@@ -74,7 +75,7 @@ def read_sheet(file: TableFile, kind: str, fitness: Fitness, notices: list[str])
 
 
 def is_comment(line: Line) -> bool:
-    return bool(_COMMENT.match(line.cells[0])) or all(_RULE.fullmatch(c) for c in line.cells if c)
+    return bool(_COMMENT.match(line.cells[0]))
 
 
 def _clean(cell: str) -> str:
@@ -82,7 +83,9 @@ def _clean(cell: str) -> str:
         return cell
     if not cell.isascii():
         cell = unicodedata.normalize("NFC", cell).translate(_INVISIBLE)
-    cell = cell.strip()
+    if not cell.isprintable():
+        cell = _COLOUR_CODE.sub("", cell)
+    cell = " ".join(cell.split())
     if cell.startswith('="') and cell.endswith('"'):
         return cell[2:-1]
     return unguarded(cell)
@@ -90,7 +93,7 @@ def _clean(cell: str) -> str:
 
 def _filled(rows: Iterator[tuple[int, list[str]]]) -> Iterator[Line]:
     lines = (Line(number, [_clean(cell) for cell in cells]) for number, cells in rows)
-    return (line for line in lines if any(line.cells))
+    return (line for line in lines if not all(map(_RULE.fullmatch, filter(None, line.cells))))
 
 
 def _best_worksheet(file: TableFile, kind: str, fitness: Fitness, notices: list[str]) -> Sheet:
@@ -116,7 +119,7 @@ def _best_text(file: TableFile, fitness: Fitness) -> Sheet:
         raise InputError(f"{file.label}: this is not a table. Give a CSV or XLSX file.")
     delimiters = [delimiter for delimiter in _DELIMITERS if delimiter in text]
     if declared := _DECLARED_DELIMITER.match(text):
-        text, delimiters = text[declared.end() - 1 :], [declared[1]] if declared[1] != '"' else []
+        text, delimiters = text[declared.end() - 1 :], [declared[1]]
 
     def score(delimiter: str) -> tuple[float, ...]:
         try:
@@ -125,9 +128,13 @@ def _best_text(file: TableFile, fitness: Fitness) -> Sheet:
             return (-1,)
 
     # A semicolon that the text lacks stands for a table of one column, whose commas are decimal.
-    delimiter = max(dict.fromkeys([*([] if ";" in text else ";"), *delimiters]), key=score)
-    if score(delimiter)[0] <= 0 and delimiters:
-        delimiter = delimiters[0]
+    scores = {mark: score(mark) for mark in [*([] if ";" in delimiters else ";"), *delimiters]}
+    # Spaces also part the words of one name, so they must find more than any other delimiter does.
+    if " " in scores and round(scores[" "][0]) <= max(round(s[0]) for d, s in scores.items() if d != " "):
+        del scores[" "]
+    delimiter = max(scores, key=lambda delimiter: scores[delimiter])
+    if scores[delimiter][0] <= 0:
+        delimiter = max(",;\t", key=text[:2000].count)
     lines = list(_filled(_split(text, delimiter, file.label, check_quotes=True)))
     return Sheet(file.label, lines, delimiter, ends_mid_line=not text.endswith("\n"))
 

@@ -12,7 +12,7 @@ from eedopf.io.tables.source import TableFile
 
 _REMARKS = {"note", "notes", "comment", "comments", "remark", "remarks", "description", "source"}
 _SUMMARY = re.compile(r"(grand |sub)?(totals?|sum|summe|gesamt|average|mean)\W*", re.IGNORECASE)
-_UNIT_CELL = re.compile(r"[(\[].*[)\]]|[kmg](w|var?)|p\.?u\.?|h|-|\S*[$€£/%]\S*", re.IGNORECASE)
+_UNIT_CELL = re.compile(r"[(\[].*[)\]]|[kmg](w|var?)|p\.?u\.?|h|-|min|\S*[$€£/%]\S*", re.IGNORECASE)
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,13 +86,15 @@ def read_table(file: TableFile, schema: Schema, notices: list[str]) -> Table:
     if any(sum(map(is_number, line.cells)) > max(1, len(header.cells) / 2) for line in sheet.lines[:start]):
         notices.append(f"{sheet.place(header.number)} is the header, so the numbers above it are not read.")
     names = header.cells
-    if body and _is_row_of_units(body[0]):
+    if body and is_row_of_units(body[0]):
         units = body.pop(0).cells + [""] * len(names)
         names = [
             f"{n} ({u.strip('()[]')})" if u.strip("-()[]") else n for n, u in zip(names, units, strict=False)
         ]
-    lines = _data_lines(sheet, header, body, notices)
+    lines = _data_lines(sheet, header, body, schema, notices)
     columns, positions = _columns(sheet, Line(header.number, names), lines, schema, notices)
+    if not lines and schema.kind in ("units", "scenario"):
+        notices.append(f"{sheet.label}: the table has a header but no rows, so it changes nothing.")
     return Table(sheet, columns, positions, lines)
 
 
@@ -110,22 +112,35 @@ def _no_header(sheet: Sheet, schema: Schema) -> InputError:
     return InputError(
         f"{sheet.label}: no header of a {schema.kind} table was found: it begins with "
         f"'{listed(first, most=4):.80}'.{''.join(guesses[:1])} Its columns are named from: "
-        f"{listed(schema.columns, most=12)}."
+        f"{listed(schema.plain_names, most=12)}."
     )
 
 
 def _guess(header: str, schema: Schema) -> str | None:
-    return nearest(re.sub(r"\s*[(\[].*", "", header[:120]), schema.columns)
+    name = re.sub(r"\s*[(\[].*", "", header[:120])
+    aliases = {
+        alias: key for key in schema.plain_names for alias in schema.columns[key].split() if len(alias) > 3
+    }
+    stems = {squeezed(key.removesuffix("_mw").removesuffix("_mvar")): key for key in schema.plain_names}
+    known = aliases | stems | {squeezed(key): key for key in schema.plain_names}
+    guess = nearest(squeezed(name), known)
+    return known[guess] if guess else None
 
 
-def _is_row_of_units(line: Line) -> bool:
+def is_row_of_units(line: Line) -> bool:
     return all(_UNIT_CELL.fullmatch(cell) and not re.search(r"\d\d", cell) for cell in line.cells if cell)
 
 
-def _data_lines(sheet: Sheet, header: Line, body: list[Line], notices: list[str]) -> list[Line]:
+def _data_lines(
+    sheet: Sheet, header: Line, body: list[Line], schema: Schema, notices: list[str]
+) -> list[Line]:
     """The rows without comments, repeated headers, totals and footnotes. Ragged ones are reported."""
-    lines = [line for line in body if line.cells != header.cells and not _is_remark(line)]
-    while lines and (is_summary(lines[-1]) or _is_footnote(lines[-1], header)):
+    lines = [line for line in body if line.cells != header.cells and not is_comment(line)]
+    if left_out := [line.number for line in body if is_comment(line) and any(map(is_number, line.cells))]:
+        notices.append(f"{sheet.label}: not read, as comments: line {listed(left_out)}.")
+    while lines and (
+        is_summary(lines[-1]) or (_is_footnote(lines[-1], header) and not schema.has_lone_cells)
+    ):
         line = lines.pop()
         text = next(cell for cell in line.cells if cell)
         notices.append(f"{sheet.place(line.number)}: '{text:.40}' is taken for a total or a note, not data.")
@@ -155,10 +170,6 @@ def require_whole_rows(sheet: Sheet, header: Line, lines: list[Line], notices: l
             f"{sheet.label}: fewer cells than the header has on line {listed(short)}. "
             "The last columns are taken as empty there."
         )
-
-
-def _is_remark(line: Line) -> bool:
-    return line.cells[0][:1] in "#%/-=:_+" and is_comment(line)
 
 
 def is_summary(line: Line) -> bool:

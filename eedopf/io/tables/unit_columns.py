@@ -11,7 +11,7 @@ from eedopf.io.tables.sheet import Sheet
 
 LIMITS = ("p_min_mw", "p_max_mw")
 RAMPS = ("ramp_up_mw", "ramp_down_mw", "ramp_mw")
-IDENTIFIERS = ("unit", "gen", "bus", "name")
+IDENTIFIERS = ("unit", "gen", "bus", "name", "number")
 #: Objectives of their own, which no pollutant may be called.
 _TAKEN_NAMES = ("cost", "losses", "vpi", "deviation", "profit", "demand")
 _ZONE = re.compile(r"(-?[\d.,]*\d(?:e[+-]?\d+)?)\s*(?:-|\.\.|:|to)\s*(-?[\d.,]*\d(?:e[+-]?\d+)?)")
@@ -48,12 +48,17 @@ def emission_column(name: str) -> tuple[str, str] | None:
     return None
 
 
+def _energy_of(column: Column) -> str:
+    """What an emission factor is per: `mwh`, `kwh` or `mmbtu`. Empty for anything else."""
+    says_per = "/" in column.unit.removesuffix("/h")
+    energy = re.search(r"mmbtu|[mk]wh", column.unit if says_per else column.header.casefold())
+    return energy[0] if energy else ""
+
+
 def rate_column(column: Column, place: str) -> tuple[str, float, str]:
     """Of an emission factor: our name once its unit is heeded, what makes it per MWh, and its label."""
     pollutant = pollutant_of(column.key) or ""
-    energy = re.search(r"mmbtu|[mk]wh", column.unit)
-    per = energy[0] if energy else next(iter(re.findall(r"mmbtu|[mk]wh", column.header.casefold())), "")
-    if not per or (not energy and "/" in column.unit.removesuffix("/h")):
+    if not (per := _energy_of(column)):
         raise InputError(
             f"{place}: '{column.header}' must be per MWh or per MMBtu, and say which, as "
             f"{emission_key(pollutant, 'per_mwh')} does."
@@ -73,10 +78,11 @@ def check_pollutant(column: Column, place: str) -> None:
 
 
 UNIT_COLUMNS = {
-    "unit": "units unitno unitnumber unitid no id",
+    "unit": "units unitno unitnumber unitid",
     "gen": "generator genno generatorno gennumber genid generatorid element",
     "bus": "busno busnumber busid genbus node",
     "name": "unitname genname generatorname",
+    "number": "no id index",
     "p_min_mw": "pgmin pimin minp min minimum minpower minoutput pminimum",
     "p_max_mw": "pgmax pimax maxp max maximum maxpower maxoutput pmaximum capacity",
     "cost_c0": "c0",
@@ -85,6 +91,7 @@ UNIT_COLUMNS = {
     "cost_c3": "c3",
     "cost_a": "a ai",
     "cost_c": "c ci",
+    "cost_d": "d di",
     "valve_e": "e ei",
     "valve_f": "f fi",
     "emission_c0": "",
@@ -156,6 +163,17 @@ def settle(columns: Iterable[Column], spelling: Spelling, place: str, notices: l
     fields: dict[str, Field] = {}
     for column in columns:
         check_pollutant(column, place)
+        if column.key == "cost_d":
+            raise InputError(
+                f"{place}: papers use '{column.header}' for a cubic term, for valve points and for emission. "
+                "Call it and the letters after it cost_c3, valve_e and valve_f, or emission_c0 to emission_c2."
+            )
+        if "emission_per_" in column.key and not _energy_of(column):
+            notices.append(
+                f"{place}: the column '{column.header}' is not read, since it does not say per what. "
+                "The nearest known name is 'emission_per_mwh'."
+            )
+            continue
         field = _field(
             column._replace(key=_ordered_key(column, columns, spelling, place, notices)), spelling, place
         )

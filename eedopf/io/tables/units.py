@@ -74,7 +74,7 @@ def system_elements(table: Table) -> tuple[Element, ...]:
 
 
 def _name_column(table: Table) -> str | None:
-    return next((key for key in ("unit", "name", "gen") if key in table.columns), None)
+    return next((key for key in ("unit", "name", "gen", "number") if key in table.columns), None)
 
 
 def read_system_units(
@@ -100,7 +100,7 @@ def read_system_units(
 def read_generators(
     table: Table, network: Network, spelling: Spelling, notices: list[str]
 ) -> dict[int, UnitData]:
-    keys = [key for key in ("gen", "unit", "name") if key in table.columns]
+    keys: list[str] = [key for key in ("gen", "unit", "name") if key in table.columns]
     if not keys and "bus" not in table.columns:
         raise table.lacks("gen or bus, to say which generator a row is about")
     if "gen" not in keys and "bus" in table.columns:
@@ -197,8 +197,8 @@ def _in_rising_order(ranges: list[tuple[str, Cells]]) -> list[tuple[str, Cells]]
     for (_, below), (place, above) in pairwise(ranges):
         if above["p_min_mw"] < below["p_max_mw"] or above["p_max_mw"] == below["p_min_mw"]:
             raise InputError(
-                f"{place}: {above['p_min_mw']:g} to {above['p_max_mw']:g} MW overlaps the same unit's row for "
-                f"{below['p_min_mw']:g} to {below['p_max_mw']:g} MW. {advice}"
+                f"{place}: {above['p_min_mw']:g} to {above['p_max_mw']:g} MW overlaps the same unit's row "
+                f"for {below['p_min_mw']:g} to {below['p_max_mw']:g} MW. {advice}"
             )
     return ranges
 
