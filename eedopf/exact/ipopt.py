@@ -89,6 +89,34 @@ class Ipopt:
         message, iterations = statistics["return_status"], statistics.get("iter_count", 0)
         return Solution(x, constraints, of_bounds, of_constraints, message, iterations)
 
+    def response(
+        self,
+        solution: Solution,
+        parameters: FloatArray,
+        bounds: Band,
+        constraint_bounds: Band,
+        slopes: FloatArray,
+    ) -> FloatArray:
+        """How functions with these (n, variables) slopes move at the optimum when a constant is added
+        to each constraint. One solve of the optimality conditions gives all."""
+        from scipy.sparse.linalg import splu
+
+        x, multipliers = solution.x, solution.constraint_multipliers
+        upper = self.solver.get_function("nlp_hess_l")(x, parameters, 1, multipliers).sparse()
+        jacobian = self.solver.get_function("nlp_jac_g")(x, parameters)[1].sparse()
+        # A limit is stiff where its multiplier outweighs its room, as in the barrier problem.
+        stiffness = _stiffness(x, solution.bound_multipliers, bounds)
+        give = 1 / _stiffness(solution.constraints, multipliers, constraint_bounds)
+        hessian = upper + sparse.triu(upper, k=1).T + sparse.diags_array(stiffness)
+        conditions = sparse.block_array([[hessian, jacobian.T], [jacobian, sparse.diags_array(-give)]])
+        right = np.vstack([slopes.T, np.zeros((len(give), len(slopes)))])
+        return -splu(conditions.tocsc()).solve(right)[len(x) :].T
+
+
+def _stiffness(values: FloatArray, multipliers: FloatArray, band: Band) -> FloatArray:
+    room = np.maximum(-band.excess(values), 1e-30)
+    return np.where(band.lower == band.upper, 1e13, np.clip(np.abs(multipliers) / room, 1e-9, 1e13))
+
 
 class _Stopper(casadi.Callback):
     """Asks the watch after each iteration. It takes empty inputs, so nothing is copied for it."""

@@ -1,6 +1,6 @@
 """A nonlinear program with named objectives, stated once and solved for any goal."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -44,6 +44,9 @@ class Outcome(NamedTuple):
     cap_prices: dict[str, float]
     #: How much each membership holds the least one down, in the order of the goal's bounds.
     membership_prices: FloatArray
+    #: Takes (n, variables) slopes of n functions. Gives (n, constraints): how each function's value
+    #: at the optimum moves when a constant is added to a constraint.
+    response: Callable[[FloatArray], FloatArray]
 
 
 class Program:
@@ -57,6 +60,8 @@ class Program:
         self._variables, self._constraints, self._parameters = _Stack(), _Stack(), _Stack()
         self._solvers: dict[tuple[tuple[str, ...], ...], Ipopt] = {}
         self._values_and_slopes: Any = None
+        self._start_rules: list[tuple[Block, Any]] = []
+        self._starts: Any = None
 
     def variables(self, size: int, lower: Any = -np.inf, upper: Any = np.inf) -> Block:
         symbol = casadi.MX.sym("x", size)
@@ -69,6 +74,19 @@ class Program:
     def require(self, column: Any, lower: Any = -np.inf, upper: Any = np.inf) -> slice:
         """Adds constraints, and says where they stand among all."""
         return self._constraints.add(casadi.densify(column), lower, upper)
+
+    def start_at(self, block: Block, column: Any) -> None:
+        """Gives helper variables a start that `complete_start` works out from the other variables."""
+        self._start_rules.append((block, column))
+
+    def complete_start(self, trial: Trial) -> None:
+        if not self._start_rules:
+            return
+        if self._starts is None:
+            self._starts = self.function(*(column for _, column in self._start_rules))
+        values = self._starts.call([trial.start, trial.parameters])
+        for (block, _), value in zip(self._start_rules, values, strict=True):
+            trial.start[block.at] = value.full().ravel()
 
     def trial(self) -> Trial:
         bounds = self._variables.band()
@@ -92,13 +110,13 @@ class Program:
         ]
         least = [min(goal.memberships(values).values())] if goal.bounds else []
         rows = len(goal.bounds) + len(goal.caps)
-        solution = self._solver(goal).solve(
-            np.append(trial.start, least),
+        solver = self._solver(goal)
+        numbers = (
             np.concatenate([trial.parameters, *goal_parameters]),
             _extended(trial.bounds, len(least), np.inf),
             _extended(trial.constraint_bounds, rows, 0.0),
-            watch,
         )
+        solution = solver.solve(np.append(trial.start, least), *numbers, watch)
         variables, constraints = slice(self._variables.size), slice(self._constraints.size)
         of_caps = solution.constraint_multipliers[self._constraints.size + len(goal.bounds) :] / scale
         prices = {
@@ -112,7 +130,12 @@ class Program:
             constraint_multipliers=solution.constraint_multipliers[constraints] / scale,
         )
         of_memberships = solution.constraint_multipliers[self._constraints.size :][: len(goal.bounds)] / scale
-        return Outcome(own, self._measure(own.x, trial.parameters)[0], prices, of_memberships)
+
+        def response(slopes: FloatArray) -> FloatArray:
+            padded = np.pad(slopes, ((0, 0), (0, len(least))))
+            return solver.response(solution, *numbers, padded)[:, constraints]
+
+        return Outcome(own, self._measure(own.x, trial.parameters)[0], prices, of_memberships, response)
 
     def _measure(self, x: FloatArray, parameters: FloatArray) -> tuple[dict[str, float], dict[str, float]]:
         """Each objective's value, and its steepest slope."""

@@ -129,6 +129,14 @@ class Curve:
         """The prohibited zones. Their ends are allowed."""
         return [(a.high_mw, b.low_mw) for a, b in pairwise(self.pieces) if a.high_mw < b.low_mw]
 
+    @property
+    def is_free(self) -> bool:
+        """Whether it has a cost that does not depend on output, as wind, sun and water have."""
+        costs = [piece.formulas.get("cost") for piece in self.pieces]
+        return all(
+            c is not None and not (any(c.coefficients[1:]) or c.has_valve_points or c.zeta) for c in costs
+        )
+
     def with_formula(self, quantity: str, formula: Formula) -> "Curve":
         return Curve(tuple(replace(p, formulas={**p.formulas, quantity: formula}) for p in self.pieces))
 
@@ -194,6 +202,12 @@ class CurveSet:
             formulas = formulas.take(self.piece_at(p_mw))
         with np.errstate(over="ignore", invalid="ignore"):
             return formulas.value(p_mw)
+
+    def slopes(self, quantity: str, p_mw: FloatArray) -> FloatArray:
+        """Per MW, within the piece of each output."""
+        formulas, step_mw = self._formulas[quantity].take(self.piece_at(p_mw)), 1e-4
+        above, below = (formulas.value(p_mw + d, np, formulas.valve_sign(p_mw)) for d in (step_mw, -step_mw))
+        return (above - below) / (2 * step_mw)
 
 
 def _border_mw(below: Piece, above: Piece) -> float:

@@ -48,6 +48,11 @@ class Grid:
         return self._sum_by_node(loads.bus, (loads.p_mw + 1j * loads.q_mvar) * loads.in_service)
 
     @cached_property
+    def far_mva(self) -> float:
+        """More than one unit will give: it stands in for an absent limit where a range must be finite."""
+        return float(1.5 * np.abs(self.load_mva).sum() + 1e-3 * self.base_mva)
+
+    @cached_property
     def shunt_mva(self) -> ComplexArray:
         buses, branches = self.network.buses, self.network.branches
         ties = branches.take(branches.is_tie & branches.in_service)
@@ -77,12 +82,19 @@ class Grid:
         return vm_pu
 
     @cached_property
+    def is_input_node(self) -> BoolArray:
+        """False for an inner node, such as a star point."""
+        return self.bus_of_node < self.network.input_bus_count
+
+    @cached_property
     def load_nodes(self) -> IntArray:
-        """The input's buses with no voltage-holding generator. Inner nodes do not count."""
-        elements = self.network.buses.elements
-        is_bus = np.array([elements[bus].table == "bus" for bus in self.bus_of_node])
-        is_bus[self.held_nodes] = False
-        return np.flatnonzero(is_bus)
+        """The input's buses with no voltage-holding generator."""
+        return np.setdiff1d(np.flatnonzero(self.is_input_node), self.held_nodes)
+
+    @cached_property
+    def branch_y_pu(self) -> ComplexArray:
+        """The branches' admittances at the input's ratios."""
+        return self.branches.admittances_pu()
 
     def by_bus(self, of_nodes: FloatArray) -> FloatArray:
         """(..., nodes) -> (..., buses of the network), with NaN where a bus is not energised."""

@@ -23,6 +23,11 @@ class Band(NamedTuple):
         """How far each value lies outside; negative inside."""
         return np.maximum(self.lower - values, values - self.upper)
 
+    def finite(self, far: float) -> "Band":
+        """With each absent limit replaced by one that is `far` out."""
+        lower = np.where(np.isfinite(self.lower), self.lower, np.minimum(self.upper, 0) - far)
+        return Band(lower, np.where(np.isfinite(self.upper), self.upper, np.maximum(lower, 0) + far))
+
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Limits:

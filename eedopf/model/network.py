@@ -5,6 +5,7 @@ A `bus` column holds positions in `Buses`. An absent limit is infinite.
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Literal
 
 import numpy as np
@@ -143,6 +144,10 @@ class Network:
     shunts: Shunts
     #: Each pollutant that the tables name, `emission` among them, with the label of its unit.
     pollutants: Mapping[str, str]
+
+    @cached_property
+    def input_bus_count(self) -> int:
+        return sum(element.table == "bus" for element in self.buses.elements)
 
     def bus_label(self, bus: int) -> str:
         element = self.buses.elements[bus]

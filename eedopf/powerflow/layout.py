@@ -44,7 +44,7 @@ def circuit_of(grid: Grid, pattern: Pattern) -> Circuit:
     row, branches = pattern.row_of_node, grid.branches
     ends = row[branches.bus]
     entries = entries_at(pattern, ends[:, [0, 0, 1, 1]], ends[:, [0, 1, 0, 1]])
-    branch_y = branches.admittances_pu().reshape(-1, 4)
+    branch_y = grid.branch_y_pu.reshape(-1, 4)
     y = np.zeros(len(pattern.entry_column), dtype=complex)
     y[pattern.entry_start[row]] = grid.shunt_mva / grid.base_mva
     np.add.at(y, entries, branch_y)

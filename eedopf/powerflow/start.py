@@ -26,8 +26,7 @@ def dc_angles_rad(grid: Grid, p_mw: FloatArray) -> FloatArray:
     from scipy.sparse.linalg import splu
 
     branches, count = grid.branches, len(grid.branches)
-    y_pu = branches.admittances_pu()
-    stiffness = np.abs(y_pu[:, 0, 1])
+    stiffness = np.abs(grid.branch_y_pu[:, 0, 1])
     incidence = sparse.csr_array(
         (np.tile([1.0, -1.0], count), (np.repeat(np.arange(count), 2), branches.bus.ravel())),
         shape=(count, grid.node_count),

@@ -16,7 +16,7 @@ from eedopf.workflows.optimise import Optimiser, Optimum, Standing, standing
 
 #: The weight of the other objectives, each over its range, where they break a tie. What the
 #: first objective gives up for it goes with the square of this.
-_TIE_WEIGHT = 1e-5
+_TIE_WEIGHT = 1e-6
 #: An objective whose best and worst differ by less than this share conflicts with no other.
 _NO_CONFLICT = 1e-6
 

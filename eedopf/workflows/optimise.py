@@ -39,8 +39,10 @@ class Task(ABC):
     problem: Problem
     #: None under `--no-refine`, or where no exact method applies.
     exact: ExactMethod | None = None
-    #: The exact method goes first, and the swarm starts around its answer.
+    #: The exact method also runs before the swarm, from a start of its own.
     exact_first = False
+    #: The swarm starts around that answer, and not at random.
+    searches_around = False
 
     @abstractmethod
     def judge(self, x: FloatArray) -> Verdict:
@@ -78,6 +80,15 @@ class Optimum:
     #: The exact method's answer, whether or not it was kept: its bound holds either way.
     refined: Refined | None
 
+    @property
+    def notices(self) -> list[str]:
+        step = self.refinement
+        if step is None or step.feasible or not self.best.feasible:
+            return []
+        return [
+            f"The refinement gave no feasible point ({step.method}: {step.message}), so this is the search's own."
+        ]
+
 
 def plan_of(options: SearchOptions, particles: int, iterations: int) -> Plan:
     """The plan that the options ask for, given the default budget."""
@@ -109,9 +120,9 @@ class Optimiser:
     def optimum(self, goal: Goal, stage: str) -> Optimum:
         """Keeps the better of the two methods' points, and records each one's figure."""
         exact = self.refine(goal, None, stage) if self.task.exact_first else None
-        around = exact.point.x if exact and exact.point else None
+        around = exact.point.x if exact and exact.point and self.task.searches_around else None
         swarm, search = self._search(goal, stage, around)
-        if exact is None or exact.point is None or not exact.point.feasible or swarm.beats(exact.point):
+        if around is None or exact is None or not exact.settles(swarm):
             again = self.refine(goal, swarm.x, stage)
             exact = again if exact is None or (again and again.outdoes(exact)) else exact
         if exact is None:
@@ -164,6 +175,10 @@ class Attempt(NamedTuple):
     refined: Refined
     point: Standing | None
     seconds: float
+
+    def settles(self, swarm: Standing) -> bool:
+        """Whether a swarm that started around this point has left nothing to refine."""
+        return self.point is not None and self.point.feasible and not swarm.beats(self.point)
 
     def outdoes(self, other: "Attempt") -> bool:
         return self.point is not None and (other.point is None or self.point.beats(other.point))

@@ -11,6 +11,7 @@ from pydantic import Field
 from eedopf.model.records.common import (
     Compromise,
     Diagnosis,
+    GroupRow,
     Header,
     LimitRow,
     Number,
@@ -46,6 +47,8 @@ class GeneratorRow(ElementRow):
     cost: Number = None
     #: By pollutant.
     emissions: dict[str, Number] = Field(default_factory=dict)
+    #: What a unit with no running cost could give, and does not.
+    curtailed_mw: Number = None
 
 
 class TapRow(ElementRow):
@@ -151,6 +154,8 @@ class AcPoint(Record):
     #: All that the data allows, asked for or not.
     objectives: dict[str, Number]
     generators: list[GeneratorRow]
+    by_fuel: list[GroupRow]
+    by_area: list[GroupRow]
     taps: list[TapRow]
     shunts: list[ShuntRow]
     buses: list[BusRow]

@@ -56,6 +56,17 @@ class LimitRow(Record):
     shadow_price: Number = None
 
 
+class GroupRow(Record):
+    """The units of one fuel or one area. Over a schedule, MW add up to MWh."""
+
+    #: Empty for the units that name none.
+    name: str
+    output_mw: Number
+    cost: Number
+    emissions: dict[str, Number]
+    curtailed_mw: Number
+
+
 class History(Record):
     """The best point's score after each step of a search; null while none is feasible."""
 

@@ -1,0 +1,83 @@
+"""The commands. Each imports its work only when it runs, so that --help is instant."""
+
+from typing import Any
+
+import click
+
+import eedopf
+from eedopf.cli.flags import GroupedCommand, keywords, options
+from eedopf.cli.output import list_cases, present
+from eedopf.errors import InputError
+
+
+class _BadInput(click.ClickException):
+    exit_code = 2
+
+
+class _Commands(click.Group):
+    command_class = GroupedCommand
+
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(self.commands)
+
+    def invoke(self, ctx: click.Context) -> Any:
+        try:
+            return super().invoke(ctx)
+        except InputError as error:
+            raise _BadInput(str(error)) from None
+
+
+@click.group(
+    cls=_Commands, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110}
+)
+@click.version_option(eedopf.__version__, prog_name="eedopf")
+def main() -> None:
+    """Economic and environmental dispatch on AC networks.
+
+    \b
+    Try: eedopf solve ieee30 --objective cost,emission,vpi
+
+    Exit status: 0 a feasible answer; 1 none found, or a broken limit; 2 bad input.
+    """
+
+
+@main.command()
+@click.argument("case")
+@options("solve")
+def solve(case: str, as_json: bool, **values: Any) -> None:
+    """AC optimal power flow, or the compromise of several objectives.
+
+    CASE is a built-in name, a MATPOWER .m or .mat file, a pandapower .json file, pandapower:NAME,
+    or a folder with one network file and its side tables.
+    """
+    present(eedopf.solve, [case], keywords(values), as_json)
+
+
+@main.command()
+@click.argument("case")
+@click.argument("points", required=False)
+@options("check")
+def check(case: str, points: str | None, as_json: bool, **values: Any) -> None:
+    """Evaluate given operating points, and list every broken limit.
+
+    POINTS is a result.json, or a table with a row for each control and a column for each point.
+    Without it, the case's own point is checked. CASE may also be a dispatch system.
+    """
+    present(eedopf.check, [case, points], keywords(values), as_json)
+
+
+@main.command()
+@click.argument("case", required=False)
+@options("cases")
+def cases(case: str | None, as_json: bool, **values: Any) -> None:
+    """List what is built in, or write CASE as a folder to edit (--out)."""
+    given = keywords(values)
+    if case is None and not given:
+        return list_cases(as_json)
+    if case is None or "out" not in given:
+        raise click.UsageError("To write a case as a folder, give both: eedopf cases CASE --out DIR")
+    from eedopf.io.folder import write_case_folder
+
+    folder = given.pop("out")
+    write_case_folder(eedopf.load(case, **given), folder)
+    return click.echo(f"Wrote {case} to {folder}", err=True)

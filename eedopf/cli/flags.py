@@ -1,0 +1,64 @@
+"""Command-line options, made from the one definition of each."""
+
+from collections.abc import Callable
+from itertools import groupby
+from typing import Any
+
+import click
+
+from eedopf.options.settings import DEFINITIONS, GROUPS, Definition, options_of
+
+
+class GroupedCommand(click.Command):
+    """Shows its options under the titles of their groups."""
+
+    def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        def title(parameter: click.Parameter) -> str:
+            definition = DEFINITIONS.get(parameter.name or "")
+            return str(GROUPS[definition.group if definition else "answer"].title)
+
+        for heading, parameters in groupby(
+            (p for p in self.get_params(ctx) if isinstance(p, click.Option)), title
+        ):
+            with formatter.section(heading):
+                formatter.write_dl(
+                    [record for p in parameters if (record := p.get_help_record(ctx))], col_max=28
+                )
+
+
+def options(command: str) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
+    """Adds a command's options. Values stay text: the option's own parser reads them later."""
+
+    def decorate(function: Callable[..., Any]) -> Callable[..., Any]:
+        as_json = click.option(
+            "--json", "as_json", is_flag=True, help="Print JSON, and nothing else, on standard output."
+        )
+        for add in reversed([*map(_option, options_of(command)), as_json]):
+            function = add(function)
+        return function
+
+    return decorate
+
+
+def keywords(values: dict[str, Any]) -> dict[str, Any]:
+    """What was typed, as the keywords of the Python function."""
+    given = {}
+    for keyword, value in values.items():
+        definition = DEFINITIONS[keyword]
+        if not definition.option.metavar and value:
+            given[keyword] = not definition.default
+        elif definition.option.metavar and value:
+            if len(value) > 1 and not definition.option.repeatable:
+                raise click.UsageError(f"{definition.flag} is given {len(value)} times, but takes one value.")
+            given[keyword] = value if definition.option.repeatable else value[0]
+    return given
+
+
+def _option(definition: Definition) -> Callable[..., Any]:
+    option = definition.option
+    if not option.metavar:
+        return click.option(definition.flag, definition.keyword, is_flag=True, help=option.help)
+    # All are collected, since click would let a second value replace the first without a word.
+    return click.option(
+        definition.flag, definition.keyword, metavar=option.metavar, help=option.help, multiple=True
+    )

@@ -1,0 +1,70 @@
+"""Results go to standard output; progress and messages go to standard error."""
+
+import json
+import sys
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+import click
+
+from eedopf.model.watch import progress_listener
+
+
+def present(
+    command: Callable[..., Any], arguments: Sequence[Any], keywords: dict[str, Any], as_json: bool
+) -> None:
+    """Runs a command, shows its result, and exits with its status."""
+    with _progress_bar():
+        result = command(*arguments, **keywords)
+    if as_json:
+        click.echo(result.to_json())
+    else:
+        from eedopf.report.terminal import print_record
+
+        print_record(result._record)
+    for notice in result.notices:
+        click.echo(f"Note: {notice}", err=True)
+    if "out" in keywords:
+        click.echo(f"Wrote the result to {keywords['out']}", err=True)
+    sys.exit(0 if result.status == "feasible" else 1)
+
+
+def list_cases(as_json: bool) -> None:
+    from eedopf.io.builtin import builtin_cases
+
+    rows = [
+        {"name": case.name, "kind": case.kind, "description": case.description} for case in builtin_cases()
+    ]
+    if as_json:
+        return click.echo(json.dumps(rows, indent=1))
+    formatter = click.HelpFormatter(max_width=110)
+    for kind, title in (("network", "Networks, for solve"), ("system", "Systems, for dispatch")):
+        with formatter.section(title):
+            formatter.write_dl([(row["name"], row["description"]) for row in rows if row["kind"] == kind])
+    return click.echo(formatter.getvalue(), nl=False)
+
+
+@contextmanager
+def _progress_bar() -> Iterator[None]:
+    if not sys.stderr.isatty():
+        yield
+        return
+    from rich.console import Console
+    from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
+
+    columns = (
+        TextColumn("{task.description}", markup=False),
+        BarColumn(),
+        MofNCompleteColumn(),
+        TimeElapsedColumn(),
+    )
+    with Progress(*columns, console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
+        task = bar.add_task("starting", total=None)
+        token = progress_listener.set(
+            lambda stage, done, total: bar.update(task, description=stage, completed=done, total=total)
+        )
+        try:
+            yield
+        finally:
+            progress_listener.reset(token)

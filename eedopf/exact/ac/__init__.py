@@ -1,0 +1,1 @@
+"""IPOPT on an AC network."""

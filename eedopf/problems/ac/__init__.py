@@ -1,0 +1,1 @@
+"""Optimal power flow on an AC network."""

@@ -1,0 +1,112 @@
+"""A result on disk: what `--out` writes, and how it is read again."""
+
+import json
+import os
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+
+from eedopf.errors import InputError
+from eedopf.io.case import Case, load_case
+from eedopf.io.files import csv_text, write_atomic
+from eedopf.io.folder import write_inputs
+from eedopf.io.networks import solved_file
+from eedopf.io.points import points_text, read_points
+from eedopf.model.records.ac import CheckRecord, SolveRecord
+from eedopf.model.records.common import FORMAT, Header
+from eedopf.model.records.dispatch import DispatchRecord, SystemCheckRecord
+from eedopf.options.settings import Settings
+from eedopf.result.solved_network import solved_network
+from eedopf.result.tables import all_tables
+
+RESULT_FILE = "result.json"
+INPUTS = "inputs"
+#: In `INPUTS`: the keywords that load the case from there.
+_KEYWORDS_FILE = "keywords.json"
+
+
+def record_type(fields: dict[str, Any]) -> type[Header] | None:
+    points = fields.get("points")
+    of_system = isinstance(points, list) and any(
+        isinstance(point, dict) and "units" in point for point in points
+    )
+    types: dict[str, type[Header]] = {
+        "solve": SolveRecord,
+        "dispatch": DispatchRecord,
+        "check": SystemCheckRecord if of_system else CheckRecord,
+    }
+    return types.get(str(fields.get("command")))
+
+
+def read_record(file: Path) -> Header:
+    try:
+        fields = json.loads(file.read_bytes())
+    except OSError as error:
+        raise InputError(f"{file}: cannot be read: {error.strerror}.") from None
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{file}: is not valid JSON: {error}.") from None
+    kind = record_type(fields) if isinstance(fields, dict) else None
+    if isinstance(fields, dict) and fields.get("format", FORMAT) != FORMAT:
+        raise InputError(
+            f"{file}: has format {fields['format']}, and this release reads format {FORMAT}. Upgrade eedopf."
+        )
+    if kind is None:
+        raise InputError(f"{file}: is not a result of eedopf: it names no known command.")
+    try:
+        return kind.model_validate(fields)
+    except ValidationError as error:
+        first = error.errors()[0]
+        raise InputError(
+            f"{file}: is damaged at {'.'.join(map(str, first['loc']))}: {first['msg']}."
+        ) from None
+
+
+def read_inputs(folder: Path) -> Case | None:
+    if not (folder / _KEYWORDS_FILE).is_file():
+        return None
+    keywords = json.loads((folder / _KEYWORDS_FILE).read_bytes())
+    placed = {
+        key: str(folder / value) if isinstance(value, str) and (folder / value).exists() else value
+        for key, value in keywords.items()
+    }
+    return load_case(placed.pop("case"), Settings.parse("load", placed).given_in("case"))
+
+
+def prepare_folder(directory: str | Path, case: Case | None) -> None:
+    """Makes sure that a result can be written there, and that it overwrites no input."""
+    folder = Path(directory)
+    for path in case.paths if case else ():
+        if folder.resolve() in (path, path.parent) and path.name not in ("", RESULT_FILE):
+            raise InputError(
+                f"--out {folder}: holds the input {path.name}, which a result could overwrite. Choose another folder."
+            )
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"--out {folder}: cannot be made a folder: {error.strerror}.") from None
+    if not os.access(folder, os.W_OK):
+        raise InputError(f"--out {folder}: cannot be written to.")
+
+
+def write_folder(folder: Path, record: Header, case: Case | None) -> None:
+    prepare_folder(folder, case)
+    write_atomic(folder / RESULT_FILE, record.model_dump_json(indent=1))
+    for name, rows in all_tables(record).items():
+        write_atomic(folder / f"{name}.csv", csv_text(rows.columns, rows.data))
+    if case is not None:
+        for name, content in _files_of_case(record, case):
+            write_atomic(folder / name, content)
+        if not any(path.is_relative_to((folder / INPUTS).resolve()) for path in case.paths):
+            (folder / INPUTS).mkdir(exist_ok=True)
+            write_atomic(
+                folder / INPUTS / _KEYWORDS_FILE, json.dumps(write_inputs(case, folder / INPUTS), indent=1)
+            )
+
+
+def _files_of_case(record: Header, case: Case) -> Iterator[tuple[str, str | bytes]]:
+    if record.command in ("solve", "dispatch", "front"):
+        yield "point.csv", points_text(case, read_points(record.model_dump(mode="json"), case))
+    if isinstance(record, SolveRecord) and all(bus.vm_pu is not None for bus in record.buses):
+        yield solved_file(*solved_network(record, case))

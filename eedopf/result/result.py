@@ -1,0 +1,79 @@
+"""A result in Python: the fields of result.json as attributes, with tables as DataFrames."""
+
+import json
+import os
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from eedopf.errors import InputError
+from eedopf.io.case import Case
+from eedopf.model.records.ac import SolveRecord
+from eedopf.model.records.common import Header
+from eedopf.result import folder
+from eedopf.result.solved_network import solved_network
+from eedopf.result.tables import is_table, rows_of
+
+
+class Result:
+    """Every field of result.json is an attribute. A list of rows, such as `generators`, is a pandas
+    DataFrame; the others are plain numbers, lists and dicts."""
+
+    def __init__(self, record: Header, case: Case | None = None, inputs: Path | None = None) -> None:
+        """A stored result has no `case`, but may have a folder of `inputs` to load it from."""
+        self._record, self._given_case, self._inputs = record, case, inputs
+
+    def __getattr__(self, name: str) -> Any:
+        if name.startswith("_") or name not in self._fields:
+            raise AttributeError(f"this result has no field {name!r}")
+        if not is_table(self._record, name):
+            return self._fields[name]
+        import pandas
+
+        return pandas.DataFrame(**rows_of(self._record, name)._asdict())
+
+    def __dir__(self) -> list[str]:
+        return [*super().__dir__(), *self._fields]
+
+    def __repr__(self) -> str:
+        objectives = "".join(
+            f", {name}={value:.7g}"
+            for name, value in self._fields.get("objectives", {}).items()
+            if value is not None
+        )
+        return f"<Result of {self.command} on {self.case}: {self.status}{objectives}>"
+
+    def to_dict(self) -> dict[str, Any]:
+        """The content of result.json."""
+        return dict(json.loads(self.to_json()))
+
+    def to_json(self) -> str:
+        return self._record.model_dump_json(indent=1)
+
+    def save(self, directory: str | os.PathLike[str]) -> None:
+        """Writes result.json, CSV tables, point.csv, the report, the inputs and the solved network."""
+        folder.write_folder(Path(directory), self._record, self._case)
+
+    def to_pandapower(self) -> Any:
+        """A new pandapower net with this result's set-points applied."""
+        from eedopf.io.networks import to_pandapower
+
+        if not isinstance(self._record, SolveRecord):
+            raise InputError(f"to_pandapower needs the result of solve, and this is one of {self.command}.")
+        if self._case is None:
+            raise InputError("to_pandapower needs the network: keep the folder `inputs` beside result.json.")
+        return to_pandapower(*solved_network(self._record, self._case))
+
+    @cached_property
+    def _fields(self) -> dict[str, Any]:
+        return self.to_dict()
+
+    @cached_property
+    def _case(self) -> Case | None:
+        return self._given_case or (folder.read_inputs(self._inputs) if self._inputs else None)
+
+
+def read_result(path: str | os.PathLike[str]) -> Result:
+    """Opens a result.json, or the folder that holds one."""
+    file = Path(path) / folder.RESULT_FILE if Path(path).is_dir() else Path(path)
+    return Result(folder.read_record(file), inputs=file.parent / folder.INPUTS)

@@ -1,0 +1,181 @@
+"""An AC case made ready to optimise: its problem, its audit, its exact method and its check."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from eedopf.errors import InputError, listed, unknown
+from eedopf.exact.method import Refined
+from eedopf.io.case import Case
+from eedopf.model.arrays import FloatArray
+from eedopf.model.grid import energise
+from eedopf.model.limits import TOLERANCE_PU
+from eedopf.model.network import Network
+from eedopf.model.records.ac import AcPoint, Verification
+from eedopf.model.records.common import LimitRow
+from eedopf.options.parsers import name_of
+from eedopf.options.settings import Settings
+from eedopf.problems.ac import audit
+from eedopf.problems.ac.describe import Marginals, counts, describe
+from eedopf.problems.ac.objectives import NETWORK_OBJECTIVES
+from eedopf.problems.ac.problem import AcProblem
+from eedopf.problems.ac.solved import Solved
+from eedopf.problems.goal import Goal
+from eedopf.workflows.optimise import Task, Verdict
+
+#: Beyond this many nodes a random swarm stays far from the optimum, so it starts around IPOPT's.
+_LARGE_NODES = 100
+#: Nodes times evaluations that a swarm around IPOPT's answer may use.
+_WORK_AROUND = 1_000_000
+
+
+def network_of(case: Case, command: str) -> Network:
+    if not isinstance(case.model, Network):
+        raise InputError(
+            f"{case.name} is a dispatch system with no network, which {command} needs. Use dispatch."
+        )
+    return case.model
+
+
+def ac_problem(
+    case: Case, settings: Settings, objectives: Sequence[str], network: Network | None = None
+) -> AcProblem:
+    """`network` replaces the case's own."""
+    network = network or network_of(case, settings.command)
+    settings.refuse("demand losses", "is for fast mode. On a network use dispatch, or --load-scale.")
+    functions = {name_of(entry): entry for entry in settings.goal.objectives or () if callable(entry)}
+    of_curves = list(dict.fromkeys(["cost", "emission", *network.pollutants]))
+    for name in objectives:
+        if name in functions and name in (*of_curves, *NETWORK_OBJECTIVES, "profit"):
+            raise InputError(f"--objective: a function of your own may not be called {name}, which is taken.")
+        if name == "profit":
+            raise InputError(
+                "--objective profit needs hourly prices: use dispatch, with price_per_mwh in --demand."
+            )
+        if name in of_curves:
+            case.require(name)
+        elif name not in functions and name not in NETWORK_OBJECTIVES:
+            raise unknown("objective", name, [*of_curves, *NETWORK_OBJECTIVES, *functions])
+    grid = energise(network, case.name)
+    return AcProblem(grid, objectives, functions, settings.case.controls, settings.search.threads)
+
+
+class AcTask(Task):
+    #: IPOPT from a start of its own gives an answer that does not depend on the seed, where units tie.
+    exact_first = True
+
+    def __init__(self, case: Case, settings: Settings, ac: AcProblem) -> None:
+        self.case, self.settings = case, settings
+        self.problem = self.ac = ac
+        if settings.search.refine and settings.command != "check":
+            from eedopf.exact.ac.refiner import AcRefiner
+
+            self.exact = AcRefiner(ac)
+            self.searches_around = ac.grid.node_count > _LARGE_NODES
+
+    def budget(self) -> tuple[int, int]:
+        """The default particles and iterations."""
+        if self.searches_around:
+            return 32, int(np.clip(_WORK_AROUND // (32 * self.ac.grid.node_count), 5, 100))
+        return 200, 300 if len(self.ac.names) <= 30 or self.exact else 1000
+
+    def judge(self, x: FloatArray) -> Verdict:
+        solved = self.ac.solve_controls(x)
+        excess = self._excess_pu(solved) if solved.flows.converged[0] else np.inf
+        return Verdict(self.ac.all_objectives(solved), excess)
+
+    def _excess_pu(self, solved: Solved) -> float:
+        return audit.total_excess_pu(audit.readings(solved, self.ac.limits))
+
+    def point(
+        self, x: FloatArray, goal: Goal, refined: Refined | None = None, verify: bool = False
+    ) -> AcPoint:
+        """The record of these controls. `refined` gives prices, if it is this very point."""
+        refined = refined if refined is not None and refined.x is x else None
+        return self.audited(self.ac.solve_controls(x), goal, refined, verify)
+
+    def audited(
+        self,
+        solved: Solved,
+        goal: Goal,
+        refined: Refined | None = None,
+        verify: bool = False,
+        tolerance_pu: float = TOLERANCE_PU,
+    ) -> AcPoint:
+        """The record of the first point. Any further ones are its roundings, as `audit.violations` says."""
+        ac = self.ac
+        if not solved.flows.converged[0]:
+            return describe(ac, solved, [audit.no_convergence()], [], Marginals())
+        marginals = refined.detail() if refined and refined.detail else Marginals()
+        values, found = ac.all_objectives(solved), audit.readings(solved, ac.limits)
+        violations = audit.violations(found, tolerance_pu) + goal.broken_caps(values, ac.units)
+        binding = audit.binding(found, marginals.limit_prices.get(None))
+        binding += goal.binding_caps(values, ac.units, refined.cap_prices if refined else {})
+        point = describe(ac, solved, violations, binding, marginals)
+        point = self._with_outages(point, solved, marginals, tolerance_pu)
+        return _with_verification(point, self._verification(solved, point)) if verify else point
+
+    def _with_outages(
+        self, point: AcPoint, solved: Solved, marginals: Marginals, tolerance_pu: float
+    ) -> AcPoint:
+        return point
+
+    def _verification(self, solved: Solved, point: AcPoint) -> Verification | None:
+        return self._verify_state(solved)
+
+    def _verify_state(self, solved: Solved) -> Verification | None:
+        from eedopf.verify import verify
+
+        grid, state = solved.grid, solved.state
+        network = grid.network
+        dead = np.flatnonzero(np.isin(grid.node_of_bus, state.dead_nodes))
+        network = replace(
+            network,
+            buses=_without(network.buses, dead),
+            generators=_without(network.generators, grid.generator_rows[~state.supply.running]),
+            branches=_without(network.branches, grid.branch_rows[state.open_branches]),
+        )
+        assert self.case.network_input is not None
+        return verify(self.case.network_input, network, solved.operating_point())
+
+    def notices(self, points: Sequence[AcPoint] = ()) -> list[str]:
+        """`points` are those that were to be verified."""
+        notices = list(self.ac.grid.notices)
+        if absent := [f"{n} {what}" for what, n in counts(self.ac).unlimited.items() if n]:
+            notices.append(f"Limits that are absent cannot be checked: {listed(absent)}.")
+        if self.ac.controls.has_default_set_points and self.settings.command != "check":
+            notices.append(
+                "Where a generator's bus has no voltage limit, its set-point stays within 0.9 to 1.1 p.u."
+            )
+        solvable = [
+            p
+            for p in points
+            if not any(row.kind == "no_convergence" and not row.outage for row in p.violations)
+        ]
+        if self.settings.answer.verify and any(point.verification is None for point in solvable):
+            notices.append(
+                "pandapower's power flow did not converge, so only our own has checked the answer."
+            )
+        return notices
+
+
+def _without(table: Any, rows: Any) -> Any:
+    in_service = table.in_service.copy()
+    in_service[rows] = False
+    return replace(table, in_service=in_service)
+
+
+def _with_verification(point: AcPoint, verification: Verification | None) -> AcPoint:
+    if verification is None or verification.agrees:
+        return point.model_copy(update={"verification": verification})
+    row = LimitRow(
+        kind="verification",
+        element="pandapower's voltages",
+        limit=0,
+        value=verification.vm_difference_pu,
+        unit="p.u.",
+    )
+    changes = {"verification": verification, "status": "infeasible", "violations": [row, *point.violations]}
+    return point.model_copy(update=changes)

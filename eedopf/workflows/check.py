@@ -1,0 +1,82 @@
+"""`check`: the true objectives of given operating points, and every limit that they break."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from eedopf.io.points import read_points
+from eedopf.model.limits import TOLERANCE_PU
+from eedopf.model.network import Network, Taps
+from eedopf.model.points import GivenPoint
+from eedopf.model.records.ac import CheckedPoint, CheckRecord
+from eedopf.problems.ac.describe import counts
+from eedopf.problems.ac.given import place_point
+from eedopf.problems.goal import Goal
+from eedopf.result import Result
+from eedopf.workflows.ac_task import AcTask, network_of
+from eedopf.workflows.job import Job, started
+from eedopf.workflows.tasks import ac_task
+
+
+def check(case: Any, points: Any = None, **options: Any) -> Result:
+    """Evaluates operating points as they are given, with no repair, and lists every broken limit.
+
+    `points` is a POINTS table, as a path or a DataFrame, a result, or a result.json. Without it,
+    the case's own point is checked. The options are those of `eedopf check --help`.
+    """
+    with started("check", case, options) as job:
+        return job.finish(check_record(job, points))
+
+
+def given_points(job: Job, points: Any) -> list[GivenPoint]:
+    return read_points(points.to_dict() if isinstance(points, Result) else points, job.case)
+
+
+def check_record(job: Job, points: Any) -> CheckRecord:
+    settings = job.settings
+    settings.refuse("workers scheduler", "spreads the periods of a --scenario, and this case has none.")
+    given = [GivenPoint("the case's own", {}, {})] if points is None else given_points(job, points)
+    task, checked = audit_points(job, given, settings.answer.verify)
+    header = job.header(task.ac.units, task.notices(checked), points)
+    status = "feasible" if all(point.status == "feasible" for point in checked) else "infeasible"
+    return CheckRecord.model_validate(
+        {**header, "status": status, "counts": counts(task.ac), "points": checked}
+    )
+
+
+def audit_points(job: Job, given: list[GivenPoint], verify: bool) -> tuple[AcTask, list[CheckedPoint]]:
+    settings, tolerance_pu = job.settings, job.settings.answer.tolerance
+    network = _with_given_taps(network_of(job.case, settings.command), given)
+    task = ac_task(job, tuple(settings.goal.limit), network)
+    checked: list[CheckedPoint] = []
+    for point in given:
+        if checked and job.watch.should_stop():
+            break
+        placed = place_point(task.ac, point, with_roundings=tolerance_pu is None)
+        tolerance = TOLERANCE_PU if tolerance_pu is None else tolerance_pu
+        audited = task.audited(placed.solved, Goal(caps=settings.goal.limit), None, verify, tolerance)
+        checked.append(
+            CheckedPoint(
+                **dict(audited), name=point.name, printed=dict(placed.printed), from_file=placed.from_file
+            )
+        )
+        job.watch.report("checking", len(checked), len(given))
+    return task, checked
+
+
+def _with_given_taps(network: Network, given: list[GivenPoint]) -> Network:
+    """A table may set the ratio of a transformer that the case does not let move. It has no range."""
+    rows = {control.row for point in given for control in point.controls if control.quantity == "ratio"}
+    taps = network.taps
+    extra = np.setdiff1d(np.array(sorted(rows), dtype=np.int64), taps.branch)
+    far = np.full(len(extra), np.inf)
+    return replace(
+        network,
+        taps=Taps(
+            branch=np.append(taps.branch, extra),
+            ratio_min=np.append(taps.ratio_min, -far),
+            ratio_max=np.append(taps.ratio_max, far),
+            step=np.append(taps.step, np.zeros(len(extra))),
+        ),
+    )

@@ -1,0 +1,114 @@
+"""Why no feasible point was found on a network: the simple causes, then the smallest relaxation."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from eedopf.model.grid import Grid
+from eedopf.model.limits import Limits
+from eedopf.model.records.common import Diagnosis, LimitRow
+from eedopf.problems.ac import audit
+from eedopf.problems.goal import Goal
+from eedopf.workflows.ac_task import AcTask
+from eedopf.workflows.optimise import Optimiser, Optimum, Standing, standing
+
+_NEEDS = {
+    "rating": "a rating",
+    "p_max": "a maximum output",
+    "p_min": "a minimum output",
+    "q_max": "an upper Q limit",
+    "q_min": "a lower Q limit",
+    "vm_max": "an upper voltage limit",
+    "vm_min": "a lower voltage limit",
+    "angle_max": "an upper angle limit",
+    "angle_min": "a lower angle limit",
+}
+_MOST_SENTENCES = 5
+
+
+def diagnose(task: AcTask, optimiser: Optimiser, optimum: Optimum) -> tuple[Diagnosis, Standing]:
+    """Also returns the least violating point that is known afterwards."""
+    ac, best = task.ac, optimum.best
+    causes = [*_capacity(ac.grid), *_suspect_data(ac.grid, ac.limits)]
+    if task.exact is None or optimiser.watch.should_stop():
+        return Diagnosis(causes=causes), best
+    from eedopf.exact.ac.elastic import least_relaxation
+
+    run = least_relaxation(ac, optimiser.watch)
+    if run is None:
+        causes.append(
+            "No power flow was found even with the limits relaxed: the load may be more than the network can carry."
+        )
+        return Diagnosis(causes=causes), best
+    ac.power_flow.base_voltage = run.voltage
+    solved = ac.solve_as_given(run.setpoints)
+    relaxation = audit.violations(audit.readings(solved, ac.limits)) if solved.flows.converged[0] else []
+    relaxation = [row for row in relaxation if row.kind in _NEEDS]
+    causes += map(_sentence, relaxation[:_MOST_SENTENCES])
+    if len(relaxation) > _MOST_SENTENCES:
+        causes.append(f"{len(relaxation) - _MOST_SENTENCES} more limits have to move too.")
+    if not relaxation:
+        for cause, row in _unreachable_caps(task, optimiser, optimum.goal):
+            causes.append(cause)
+            relaxation.append(row)
+    elastic = standing(task, optimum.goal, ac.controls.allowed(run.x))
+    return Diagnosis(causes=causes, relaxation=relaxation), elastic if elastic.beats(best) else best
+
+
+def _sentence(row: LimitRow) -> str:
+    assert row.value is not None and row.limit is not None
+    change = row.value - row.limit
+    amount = f"{abs(change):.3g} {row.unit} {'more' if change > 0 else 'less'}"
+    return f"{row.element} needs {amount}: {_NEEDS[row.kind]} of {row.value:.6g} in place of {row.limit:g}."
+
+
+def _unreachable_caps(task: AcTask, optimiser: Optimiser, goal: Goal) -> Iterator[tuple[str, LimitRow]]:
+    """Takes the caps in turn, each under those before it, as relaxed."""
+    kept: dict[str, float] = {}
+    for name, cap in goal.caps.items():
+        attempt = optimiser.refine(Goal.single(name, dict(kept)), None, "diagnosis")
+        if attempt is None or attempt.point is None or not attempt.point.feasible:
+            return
+        least = attempt.point.objectives[name]
+        if least > cap:
+            row = replace(goal, caps={name: cap}).cap_row(name, attempt.point.objectives, task.ac.units)
+            beside = f" under the caps on {', '.join(kept)}" if kept else ""
+            yield (
+                f"The least {name} that was found{beside} is {least:.7g} {row.unit}, above its cap of {cap:g}.",
+                row,
+            )
+        kept[name] = max(cap, least + 1e-6 * abs(least))
+
+
+def _capacity(grid: Grid) -> Iterator[str]:
+    generators, island = grid.generators, grid.island[grid.generators.bus]
+    for label, load_mw in enumerate(np.bincount(grid.island, grid.load_mva.real)):
+        first = grid.node_label(int(np.argmax(grid.island == label)))
+        load = f"The load of {load_mw:,.6g} MW" + (f" on the island of {first}" if grid.island.max() else "")
+        least_mw, most_mw = (
+            limit[island == label].sum() for limit in (generators.p_min_mw, generators.p_max_mw)
+        )
+        if load_mw > most_mw:
+            yield f"{load} is {load_mw - most_mw:,.6g} MW above the units' capacity of {most_mw:,.6g} MW."
+        elif load_mw < least_mw:
+            yield f"{load} is {least_mw - load_mw:,.6g} MW below the units' minimums of {least_mw:,.6g} MW."
+
+
+def _suspect_data(grid: Grid, limits: Limits) -> Iterator[str]:
+    """Figures that look as if they were given in another unit."""
+    load_mw, capacity_mw = grid.load_mva.real.sum(), grid.generators.p_max_mw.sum()
+    if load_mw > 20 * capacity_mw:
+        yield "The load is many times the capacity: are loads in kW, or P limits in per unit? Both must be in MW."
+    rating_mva = limits.flow_mva[np.isfinite(limits.flow_mva)]
+    if len(rating_mva) and 20 * rating_mva.max() < np.abs(grid.load_mva).max():
+        yield "Every rating is far below the largest load: are ratings in per unit or kA? They must be in MVA."
+    if len(grid.branches):
+        impedance_pu = np.median(1 / np.abs(grid.branch_y_pu[:, 0, 1]))
+        if impedance_pu * np.abs(grid.load_mva).max() / grid.base_mva > 1:
+            yield (
+                f"A typical branch has an impedance of {impedance_pu:.3g} p.u., too much for these loads: are "
+                "impedances in ohms or percent, or loads in kW? They must be in per unit and MW."
+            )
+    if (limits.vm_pu.lower > 2).any():
+        yield "Some voltage limits are above 2: are they in kV or percent? They must be in per unit."

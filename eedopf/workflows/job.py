@@ -1,0 +1,61 @@
+"""What every command does first and last: read its options and its input, and hand over a result."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from os import PathLike
+from typing import Any
+
+from eedopf import __version__
+from eedopf.io.case import Case, load_case
+from eedopf.model.records.common import Header
+from eedopf.model.watch import Watch
+from eedopf.options.settings import Settings
+from eedopf.result import Result
+from eedopf.result.folder import prepare_folder
+
+
+@dataclass(frozen=True, eq=False)
+class Job:
+    case: Case
+    settings: Settings
+    watch: Watch
+
+    def header(
+        self, objective_units: Mapping[str, str], notices: Sequence[str], points: Any = None
+    ) -> dict[str, Any]:
+        """The fields of a `Header`, but for `status`. `points` is the second argument of `check`."""
+        arguments = {"case": self.case.origin}
+        if points is not None:
+            arguments["points"] = (
+                str(points) if isinstance(points, str | PathLike) else f"<{type(points).__name__}>"
+            )
+        stopped = (
+            [f"Stopped early ({self.watch.reason}): this is the best so far."] if self.watch.reason else []
+        )
+        return {
+            "version": __version__,
+            "case": self.case.name,
+            "settings": {**arguments, **self.settings.changed(**self.case.options).as_json()},
+            "inputs_sha256": self.case.sha256,
+            "objective_units": dict(objective_units),
+            "notices": list(dict.fromkeys([*self.case.notices, *notices, *stopped])),
+            "stopped": self.watch.reason,
+        }
+
+    def finish(self, record: Header) -> Result:
+        result = Result(record, self.case)
+        if self.settings.answer.out is not None:
+            result.save(self.settings.answer.out)
+        return result
+
+
+@contextmanager
+def started(command: str, source: Any, keywords: Mapping[str, Any]) -> Iterator[Job]:
+    """Within this, Ctrl-C and the time limit ask the job's watch to stop."""
+    settings = Settings.parse(command, keywords)
+    job = Job(load_case(source, settings.given_in("case")), settings, Watch(settings.search.time_limit))
+    if settings.answer.out is not None:
+        prepare_folder(settings.answer.out, job.case)  # fail now, and not after the work
+    with job.watch.catching_interrupt():
+        yield job

@@ -1,0 +1,46 @@
+"""`problem`: a case as bounds and a batched evaluation, for a user's own optimiser."""
+
+from typing import Any
+
+import numpy as np
+
+from eedopf.errors import InputError
+from eedopf.model.arrays import FloatArray
+from eedopf.model.problem import Problem, Scores
+from eedopf.problems.goal import Capped, Goal
+from eedopf.workflows.ac_task import ac_problem
+from eedopf.workflows.compromise import Request
+from eedopf.workflows.job import started
+
+
+class UserProblem:
+    """`names`, `lower` and `upper` describe the controls; `objectives` names the columns of the scores."""
+
+    def __init__(self, inner: Problem) -> None:
+        self._inner = inner
+        self.names, self.objectives = inner.names, inner.objectives
+        self.lower, self.upper = inner.lower.copy(), inner.upper.copy()
+
+    def evaluate(self, x: Any, rng: np.random.Generator | None = None) -> Scores:
+        """Scores (n, controls) candidates: `.objectives` (n, k), `.violation` (n,), and `.x`, the
+        candidates after repair. The violation is 0 for a feasible candidate, and infinite for one
+        that could not be evaluated."""
+        return self._inner.evaluate(self._checked(x), rng)
+
+    def _checked(self, x: Any) -> FloatArray:
+        try:
+            table = np.atleast_2d(np.asarray(x, dtype=float))
+        except (TypeError, ValueError) as error:
+            raise InputError(f"x must be an array of numbers: {error}") from None
+        if table.ndim != 2 or table.shape[1] != len(self.names):
+            raise InputError(f"x must have the shape (candidates, {len(self.names)}), but has {table.shape}.")
+        return table
+
+
+def problem(case: Any, **options: Any) -> UserProblem:
+    """The optimisation problem of a case. The options are `objectives`, `limit`, `threads`, and
+    those under "The case" in `eedopf solve --help`."""
+    with started("problem", case, options) as job:
+        request = Request.of(job.settings.goal)
+        inner = ac_problem(job.case, job.settings, request.needed)
+        return UserProblem(Capped(inner, request.objectives, Goal(caps=request.caps)))

@@ -1,0 +1,62 @@
+"""`solve`: AC optimal power flow, for one objective or for the compromise of several."""
+
+from dataclasses import replace
+from typing import Any
+
+from eedopf.model.records.ac import AcPoint, ElementRow, SolveRecord
+from eedopf.problems.ac.describe import counts, identity
+from eedopf.problems.goal import Goal
+from eedopf.result import Result
+from eedopf.workflows.ac_task import AcTask
+from eedopf.workflows.compromise import Request, answer
+from eedopf.workflows.diagnosis import diagnose
+from eedopf.workflows.job import Job, started
+from eedopf.workflows.optimise import Optimiser, plan_of
+from eedopf.workflows.tasks import ac_task
+
+
+def solve(case: Any, **options: Any) -> Result:
+    """The AC optimum of one objective, or the fuzzy max-min compromise of several.
+
+    `case` is a built-in name, a path, a pandapower net, a PYPOWER dict or what `load` returned.
+    The options are those of `eedopf solve --help`, with underscores. If nothing feasible is found,
+    the result holds the least violating point; only bad input raises.
+    """
+    with started("solve", case, options) as job:
+        return job.finish(solve_record(job))
+
+
+def solve_record(job: Job) -> SolveRecord:
+    settings = job.settings
+    settings.refuse("workers scheduler", "spreads the periods of a --scenario, and this case has none.")
+    request = Request.of(settings.goal)
+    task = ac_task(job, request.needed)
+    optimiser = Optimiser(task, plan_of(settings.search, *task.budget()), settings.search.seed, job.watch)
+    optimum, compromise, notices = answer(optimiser, request)
+    diagnosis = None
+    if not optimum.best.feasible:
+        diagnosis, least_violating = diagnose(task, optimiser, optimum)
+        optimum = replace(optimum, best=least_violating)
+    point = task.point(optimum.best.x, optimum.goal, optimum.refined, settings.answer.verify)
+    network = task.ac.grid.network
+    running = set(task.ac.grid.generator_rows.tolist())
+    return SolveRecord(
+        **job.header(task.ac.units, [*task.notices([point]), *notices, *optimum.notices]),
+        **dict(point),
+        counts=counts(task.ac),
+        switched_off=[
+            ElementRow(**identity(network, element))
+            for row, element in enumerate(network.generators.elements)
+            if row not in running
+        ],
+        search=optimum.search,
+        refinement=optimum.refinement,
+        compromise=compromise,
+        present=_present(task),
+        diagnosis=diagnosis if point.status == "infeasible" else None,
+    )
+
+
+def _present(task: AcTask) -> AcPoint | None:
+    solved = task.ac.solve_as_given(task.ac.power_flow.stored)
+    return task.audited(solved, Goal()) if solved.flows.converged[0] else None
