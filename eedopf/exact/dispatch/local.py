@@ -11,7 +11,8 @@ from eedopf.exact.dispatch.pieces import Pieces
 from eedopf.exact.dispatch.tree import Candidate
 from eedopf.model.arrays import FloatArray, IntArray
 from eedopf.model.watch import Watch
-from eedopf.problems.dispatch.horizon import BALANCE_TOLERANCE_MW, Horizon
+from eedopf.problems.dispatch.audit import readings
+from eedopf.problems.dispatch.horizon import Horizon
 from eedopf.problems.dispatch.repair import repair
 from eedopf.problems.goal import Goal
 
@@ -36,10 +37,11 @@ class Curves:
         self._programs: dict[bytes, SmoothDispatch] = {}
 
     def judged(self, goal: Goal, p_mw: FloatArray) -> Candidate:
-        """The point after repair, with its score."""
-        repaired = repair(self.horizon, p_mw[None])
-        p_mw = repaired.p_mw[0]
-        if not np.abs(repaired.imbalance_mw).max() <= BALANCE_TOLERANCE_MW / 2:
+        """The point with its score. A repair could nudge a unit onto another fuel, so none is made lightly."""
+        p_mw = p_mw.reshape(self.horizon.shape)
+        if not all((reading.excess_mw <= 1e-8).all() for reading in readings(self.horizon, p_mw)):
+            p_mw = repair(self.horizon, p_mw[None]).p_mw[0]
+        if not self.horizon.balances(p_mw):
             return Candidate(math.inf, p_mw)
         return Candidate(float(np.fmin(Aim.of(goal).score(self.pieces.totals(p_mw)), math.inf)), p_mw)
 

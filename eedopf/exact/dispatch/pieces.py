@@ -1,13 +1,11 @@
 """Every smooth piece of every unit in every period, in one flat table."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
-from eedopf.errors import InputError
 from eedopf.model.arrays import BoolArray, FloatArray, IntArray
 from eedopf.model.curves import Curve, Formula, FormulaTable, Piece
 from eedopf.problems.dispatch.horizon import Horizon
@@ -16,7 +14,6 @@ from eedopf.problems.dispatch.horizon import Horizon
 _NUDGE_MW = 1e-9
 #: A slope may fall by this share, as rounding makes it in a table, and still count as convex.
 _SLOPE_TOLERANCE = 1e-3
-_MOST_VALVE_POINTS = 20_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,7 +35,10 @@ class Pieces:
         def table(quantity: str) -> FormulaTable:
             return FormulaTable.of([piece.formulas.get(quantity, Formula()) for piece in distinct]).take(rows)
 
-        tables = [_with_balance_terms(horizon, *two, slot) for two in zip(objectives, map(table, quantities))]  # noqa: B905
+        tables = [
+            _with_balance_terms(horizon, name, table(quantity), slot)
+            for name, quantity in zip(objectives, quantities, strict=True)
+        ]
         if not valve_points:
             tables = [each._replace(valve_e=0 * each.valve_e) for each in tables]
         low_mw, high_mw = np.array([(piece.low_mw, piece.high_mw) for piece in distinct], float)[rows].T
@@ -119,7 +119,6 @@ def _distinct_pieces(horizon: Horizon, quantities: Sequence[str]) -> tuple[list[
         curve = curves_of[period][unit] if running else idle
         low_mw, high_mw = float(horizon.room.low_mw[period, unit]), float(horizon.room.high_mw[period, unit])
         if (key := (id(curve), low_mw, high_mw)) not in rows_of:
-            _require_few_valve_points(horizon, unit, curve.within(low_mw, high_mw))
             # A range inside a zone has no piece. It is reported as infeasible, and held where it is.
             cut = curve.smooth_pieces(low_mw, high_mw, quantities) or [Piece(low_mw, high_mw)]
             rows_of[key] = range(len(distinct), len(distinct) + len(cut))
@@ -127,17 +126,6 @@ def _distinct_pieces(horizon: Horizon, quantities: Sequence[str]) -> tuple[list[
         by_slot.append(rows_of[key])
     rows = np.array([row for own in by_slot for row in own], dtype=np.int64)
     return distinct, rows, np.repeat(np.arange(len(by_slot)), [len(own) for own in by_slot])
-
-
-def _require_few_valve_points(horizon: Horizon, unit: int, pieces: Sequence[Piece]) -> None:
-    for piece in pieces:
-        cost = piece.formulas.get("cost", Formula())
-        count = abs(cost.valve_f) * (piece.high_mw - piece.low_mw) / math.pi
-        if cost.has_valve_points and count > _MOST_VALVE_POINTS:
-            raise InputError(
-                f"Unit {horizon.system.unit_names[unit]}: valve_f = {cost.valve_f:g} puts {count:,.0f} valve "
-                "points in its range. It is in radians per MW; if it is per unit, give --per-unit."
-            )
 
 
 def _with_balance_terms(

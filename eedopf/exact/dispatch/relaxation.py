@@ -45,6 +45,7 @@ class Relaxation:
         self.size = float(aim.priced(aim.even_multipliers)[0] @ self._sizes) or 1.0
 
         units, rows = len(hour.twin), len(aim.rows)
+        self._least_weights = 0.05 * np.where(np.arange(rows) < aim.fuzzy, 1.0, self.size) @ aim.rows
         self._values, self._spare = np.zeros((units, hour.terms.shape[1])), np.zeros(units)
         self._trials = np.zeros((_MOST_TRIALS, rows + 1))
         self._forms = np.vstack([aim.rows, aim.weights]), np.append(aim.row_offsets, aim.offset)
@@ -63,9 +64,9 @@ class Relaxation:
             bound, price = self._price_balance(self.aim.weights, self.aim.offset, price, cutoff, self.size)
         if bound >= cutoff:
             return None
-        weights = self.aim.priced(multipliers)[0]
         tighten(estimate, price, cutoff - bound, box)
-        # An imbalance is an error even where power is free.
+        # A row that the estimates keep may be broken in truth, and an imbalance counts where power is free.
+        weights = self.aim.priced(multipliers)[0] + self._least_weights
         penalty = abs(price) + 1e-3 * self.size / self._reach_mw
         split = choose_split(self.hour, estimate, mix, weights, penalty, self._values)
         return Relaxed(bound, price, multipliers, mix.p_mw.copy(), *split)

@@ -17,7 +17,8 @@ _LEVELS = {2: (16, 16), 3: (6, 6), 4: (4, 2), 5: (3, 0)}
 _SIZES = (3, 3, 4, 4, 4, 5)
 _OPTIONS_KEPT = 160
 _STEPS_IN_A_ROUND = 150
-_TILT = 1.0
+#: The first tilts of a round, over a unit's range, in multiples of the curves' bumps.
+_TILT = 1.5
 
 
 class Replanner:
@@ -36,30 +37,35 @@ class Replanner:
         self._ends_mw, self._end_counts = _ends_by_slot(pieces, horizon.shape)
         self._tilt_per_mw = _bumpiness(pieces, p_mw.T, samples) / (room.high_mw - room.low_mw).mean()
 
-    def improved(self, p_mw: FloatArray, steps: int, watch: Watch) -> FloatArray:
-        """From a feasible schedule, one that is no worse by the tabulated curves."""
-        if len(self._movable) < 2:
-            return p_mw
-        best = p_mw
-        for step in range(steps):
-            if watch.should_stop():
+    def improved(self, p_mw: FloatArray, rounds: int, watch: Watch) -> FloatArray:
+        """From a feasible schedule, one that is no worse by the tabulated curves.
+
+        It ends early after as many rounds in vain as there are units to move.
+        """
+        best, in_vain = p_mw, 0
+        for done in range(rounds if len(self._movable) > 1 else 0):
+            watch.report("re-planning", done, rounds)
+            p_mw, before = best, self._values(best).sum()
+            for step in range(_STEPS_IN_A_ROUND):
+                if watch.should_stop():
+                    return best
+                p_mw = self._replanned(p_mw, _TILT * max(1 - step / (0.6 * _STEPS_IN_A_ROUND), 0))
+                best = self._spliced(best, p_mw)
+            in_vain = 0 if self._values(best).sum() < before - 1e-7 * abs(before) else in_vain + 1
+            if in_vain == len(self._movable):
                 break
-            watch.report("re-planning", step, steps)
-            progress = step % _STEPS_IN_A_ROUND / _STEPS_IN_A_ROUND
-            if progress == 0:
-                p_mw = best
-            p_mw = self._replanned(p_mw, _TILT * max(1 - progress / 0.6, 0))
-            best = self.spliced(best, p_mw)
         return best
 
-    def spliced(self, *schedules: FloatArray) -> FloatArray:
-        """The best schedule that takes each period from one of these. The first must keep the ramps."""
-        outputs = np.stack(schedules, axis=1)
-        values = np.empty((len(schedules), self._slots.size))
-        for p_mw, row in zip(schedules, values, strict=True):
-            tabulated_values(self._table, p_mw.ravel(), row)
-        costs = np.ascontiguousarray(values.reshape(-1, *self._slots.shape).sum(axis=2).T)
-        return self._cheapest(outputs, costs, np.arange(outputs.shape[2]))
+    def _values(self, p_mw: FloatArray) -> FloatArray:
+        """(periods, units) -> (periods,)."""
+        values = np.empty(p_mw.size)
+        tabulated_values(self._table, p_mw.ravel(), values)
+        return values.reshape(p_mw.shape).sum(axis=1)
+
+    def _spliced(self, first: FloatArray, second: FloatArray) -> FloatArray:
+        """The best schedule that takes each period from one of two."""
+        costs = np.column_stack([self._values(first), self._values(second)])
+        return self._cheapest(np.stack([first, second], axis=1), costs, np.arange(first.shape[1]))
 
     def _replanned(self, p_mw: FloatArray, tilt: float) -> FloatArray:
         size = min(int(self._rng.choice(_SIZES)), len(self._movable))

@@ -19,13 +19,19 @@ from eedopf.problems.goal import Goal
 _EFFORT = 1.5e5
 #: A gap that is not worth any more work.
 _CLOSED = 1e-7
-_REPLANNING_STEPS = 3000
+#: Of re-planning, for up to two days. Longer schedules get fewer.
+_ROUNDS = 20
 #: Under caps or the max-min rule the re-planning is split into so many turns, each at new prices.
-_TURNS = 5
+_TURNS = 8
 
 
 def solve_schedule(curves: Curves, goal: Goal, start_mw: FloatArray | None, watch: Watch) -> Finding:
     aim, convex = Aim.of(goal), curves.pieces.are_convex
+    balanced_mw = nearest_schedule(curves.horizon, watch)
+    if not curves.horizon.balances(balanced_mw):
+        if start_mw is None or not curves.horizon.balances(start_mw):
+            return Finding(None, -math.inf, "elastic program", "found no feasible schedule")
+        balanced_mw = start_mw
     best, relaxed = curves.outright(goal, watch)
     bound, by_period = _bound(curves, aim, relaxed.multipliers, relaxed.ramp_prices, best.p_mw, watch)
     if convex and _gap(best, bound) <= 100 * _CLOSED:
@@ -37,7 +43,8 @@ def solve_schedule(curves: Curves, goal: Goal, start_mw: FloatArray | None, watc
     if _gap(best, bound) <= _CLOSED:
         return Finding(best, bound, "branch and bound", "proved optimal, period by period")
     if bound < math.inf and not watch.should_stop():
-        starts = [best.p_mw] + ([] if start_mw is None else [start_mw])
+        starts = [nearest_schedule(curves.horizon, watch, best.p_mw), balanced_mw]
+        starts += [] if start_mw is None else [start_mw]
         best = _replanned(curves, goal, best, starts, relaxed.multipliers, watch)
     if best.score == math.inf:
         return Finding(None, bound, "re-planning", "found no feasible schedule")
@@ -85,36 +92,32 @@ def _replanned(
     multipliers: FloatArray,
     watch: Watch,
 ) -> Candidate:
-    aim, uncapped = Aim.of(goal), Goal(goal.weights, goal.bounds)
-    p_mw = _feasible_start(curves, starts, watch)
-    if p_mw is None:
-        return best
+    aim, p_mw = Aim.of(goal), next(filter(curves.horizon.balances, starts))
     # A seed of its own: the answer is then the same whichever swarm ran before.
     rng = np.random.default_rng(0)
     turns = _TURNS if len(aim.rows) else 1
+    rounds = max(min(_ROUNDS, _ROUNDS * 48 // len(p_mw)) // turns, 1)
     best = _best(best, curves.judged(goal, p_mw))
     for turn in range(turns):
         replanner = Replanner(curves.horizon, curves.pieces, aim.priced(multipliers)[0], rng)
-        p_mw = replanner.improved(p_mw, _REPLANNING_STEPS // turns, watch)
+        p_mw = replanner.improved(p_mw, rounds, watch)
         best = _best(best, curves.judged(goal, p_mw))
         if watch.should_stop():
-            break
-        polished, smoothed = curves.polished(goal, p_mw, watch)
-        best = _best(best, polished)
+            return best
+        best = _best(best, curves.polished(goal, p_mw, watch).candidate)
+        multipliers = _nudged(aim, multipliers, curves.pieces.totals(p_mw), 1 + 1.5 * 0.6**turn)
     if best.score == math.inf and not watch.should_stop():
         best = _best(best, *(curves.polished(goal, start, watch).candidate for start in starts))
     return best
 
 
-def _feasible_start(curves: Curves, starts: list[FloatArray], watch: Watch) -> FloatArray | None:
-    """One that balances; it may break a cap."""
-
-    def balances(p_mw: FloatArray) -> bool:
-        return bool(np.abs(curves.horizon.imbalance_mw(p_mw)).max() < 1e-7)
-
-    if balances(starts[0]):
-        return starts[0]
-    return next(filter(balances, [nearest_schedule(curves.horizon, starts[0], watch), *starts[1:]]), None)
+def _nudged(aim: Aim, multipliers: FloatArray, totals: FloatArray, factor: float) -> FloatArray:
+    """Raises the price of the least membership and of each broken cap, and lowers the others."""
+    levels, is_cap = aim.rows @ totals + aim.row_offsets, np.arange(len(aim.rows)) >= aim.fuzzy
+    too_high = np.where(is_cap, levels > 0, levels >= levels[: aim.fuzzy].max(initial=-math.inf))
+    size = aim.priced(aim.even_multipliers)[0] @ np.abs(totals)
+    floor = np.where(is_cap, 0.1 * size, 0.1) * (factor - 1)
+    return np.where(too_high, np.maximum(multipliers * factor, floor), multipliers / factor)
 
 
 def _best(*candidates: Candidate) -> Candidate:

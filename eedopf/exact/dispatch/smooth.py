@@ -68,7 +68,8 @@ class SmoothDispatch:
             near = np.abs(fill_mw - end_mw) < _SNAP_MW
             fill_mw, loose = np.where(near, end_mw, fill_mw), loose & ~near
         above_mw = self._by_slot @ ((fill_mw - self._low_mw) * pieces.follows)
-        p_mw = (fill_mw[pieces.first[:-1]] + above_mw).reshape(shape)
+        top_mw = pieces.high_mw[pieces.first[1:] - 1]
+        p_mw = np.minimum(fill_mw[pieces.first[:-1]] + above_mw, top_mw).reshape(shape)
         ramp_prices = np.zeros(shape)
         ramp_prices.flat[self._ramped] = solution.constraint_multipliers[self._ramp_rows]
         caps = [outcome.cap_prices[name] * (abs(cap) or 1) for name, cap in goal.caps.items()]

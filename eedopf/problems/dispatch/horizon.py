@@ -118,6 +118,10 @@ class Horizon:
         """(periods, units) -> (periods,): generation less demand and losses."""
         return p_mw.sum(axis=1) - self.demand_mw - self.losses_mw(p_mw)
 
+    def balances(self, p_mw: FloatArray) -> bool:
+        """With half the tolerance to spare."""
+        return bool(np.abs(self.imbalance_mw(p_mw)).max() <= BALANCE_TOLERANCE_MW / 2)
+
     @cached_property
     def curve_sets(self) -> list[tuple[CurveSet, list[int]]]:
         """Each distinct set of curves, with the periods that have it."""

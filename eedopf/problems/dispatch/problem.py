@@ -72,13 +72,22 @@ class DispatchProblem:
         p_mw, losses_mw, imbalance_mw = repair(self.horizon, x, lots)
         missed_mw = np.abs(imbalance_mw)
         violation = np.where(missed_mw <= BALANCE_TOLERANCE_MW / 2, 0, missed_mw).sum(axis=1)
-        values = np.column_stack([self.total(name, p_mw, losses_mw) for name in self.objectives])
+        values = np.column_stack([self._total(name, p_mw, losses_mw) for name in self.objectives])
         if (unusable := ~np.isfinite(values) | np.isnan(violation)[:, None]).any():
             values = np.where(unusable, [sense(name) * np.inf for name in self.objectives], values)
             violation[unusable.any(axis=1)] = np.inf
         return Scores(values, violation + self._stranded_mw, p_mw.reshape(len(x), len(self.lower)))
 
-    def total(self, objective: str, p_mw: FloatArray, losses_mw: FloatArray) -> FloatArray:
+    @cached_property
+    def units(self) -> dict[str, str]:
+        return objective_units(self.horizon) | dict.fromkeys(self._own, "")
+
+    def all_objectives(self, p_mw: FloatArray) -> dict[str, float]:
+        """Of one dispatch as it is, with no repair."""
+        losses_mw = self.horizon.losses_mw(p_mw)
+        return {name: float(self._total(name, p_mw[None], losses_mw[None])[0]) for name in self.units}
+
+    def _total(self, objective: str, p_mw: FloatArray, losses_mw: FloatArray) -> FloatArray:
         """(candidates, periods, units) -> (candidates,)."""
         if objective not in self._own:
             return by_period(self.horizon, objective, p_mw, losses_mw).sum(axis=-1)

@@ -1,0 +1,138 @@
+"""Marginal and shadow prices at an optimum, whichever method found it.
+
+They are the multipliers of a linear program: the best small move when each demand rises by a hair.
+"""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from eedopf.exact.dispatch.aim import Aim
+from eedopf.model.arrays import BoolArray, FloatArray
+from eedopf.model.problem import sense
+from eedopf.model.records.common import LimitRow
+from eedopf.problems.dispatch.audit import Reading, readings
+from eedopf.problems.dispatch.horizon import Horizon
+from eedopf.problems.goal import Goal
+
+#: A limit binds when the output is this near. Slopes are taken over the same distance.
+_NEAR_MW = 1e-4
+#: The rise in demand, as a share of the largest move. It picks the price of one more MW, not one less.
+_RISE = 1e-3
+#: What a rise costs that is not met, in multiples of a usual slope.
+_UNMET = 1e5
+
+
+class Prices(NamedTuple):
+    """In the units of the goal's score."""
+
+    #: (periods,): for one more MW of demand, leaving out its revenue. NaN where no unit can give it.
+    marginal: FloatArray
+    #: By the audit's kinds of limit, (periods, units): the gain for each MW by which it is relaxed.
+    limits: Mapping[str, FloatArray]
+    caps: Mapping[str, float]
+
+
+def binding(horizon: Horizon, p_mw: FloatArray, prices: Prices | None) -> list[LimitRow]:
+    """The limits that a dispatch sits on, but for those of units that cannot move."""
+    rows: list[LimitRow] = []
+    has_room = horizon.limits_mw.lower < horizon.limits_mw.upper
+    for reading in readings(horizon, p_mw)[1:]:
+        columns = {"shadow_price": prices.limits[reading.kind]} if prices else {}
+        rows += reading.rows(horizon, _binds(reading) & has_room, **columns)
+    return sorted(rows, key=lambda row: row.period or 0)
+
+
+def prices_at(horizon: Horizon, goal: Goal, p_mw: FloatArray, values: Mapping[str, float]) -> Prices | None:
+    """`values` are the objectives at `p_mw`. None if the program fails."""
+    program = _SmallMove(horizon, goal, p_mw, values)
+    answer = program.solve(rising=np.ones(len(p_mw), dtype=bool))
+    if answer.status != 0:
+        return None
+    # Periods that cannot rise are held, or the price of their failure would spread through the ramps.
+    rising = answer.x[2 * p_mw.size : -1] < _RISE / 100
+    if not rising.all() and (answer := program.solve(rising)).status != 0:
+        return None
+
+    *of_limits, of_rows = np.split(0.0 - program.scale * answer.ineqlin.marginals, program.ends)
+    limits: dict[str, FloatArray] = {}
+    for reading, gains in zip(program.readings, of_limits, strict=True):
+        limits.setdefault(reading.kind, np.zeros(horizon.shape))[_binds(reading)] = gains
+    aim, multipliers = program.aim, np.zeros(len(program.aim.rows))
+    multipliers[program.active] = of_rows / program.row_scales
+    weights = dict(zip(goal.objectives, aim.weights + multipliers @ aim.rows, strict=True))
+    marginal = program.scale * answer.eqlin.marginals - weights.get("losses", 0)
+    if "profit" in weights:
+        marginal += weights["profit"] * np.asarray(horizon.system.price_per_mwh)
+    of_caps = zip(goal.caps.items(), multipliers[aim.fuzzy :], strict=True)
+    caps = {name: float(multiplier) / (abs(cap) or 1) for (name, cap), multiplier in of_caps}
+    return Prices(np.where(rising, marginal, np.nan), limits, caps)
+
+
+class _SmallMove:
+    """Columns: each output's move up, its move down, each period's unmet rise, the least membership."""
+
+    def __init__(self, horizon: Horizon, goal: Goal, p_mw: FloatArray, values: Mapping[str, float]) -> None:
+        self.aim = aim = Aim.of(goal)
+        (periods, units), size = horizon.shape, p_mw.size
+        width = 2 * size + periods + 1
+        moves = (sparse.eye(size, width) - sparse.eye(size, width, k=size)).tocsr()
+        slopes = np.array([_slopes(horizon, name, p_mw) for name in goal.objectives])
+        self.scale = _usual(aim.priced(aim.even_multipliers)[0] @ slopes)
+        self._costs = np.concatenate([aim.weights @ slopes / self.scale, np.full(periods, _UNMET), [1.0]])
+
+        levels = aim.rows @ [sense(name) * values[name] for name in goal.objectives] + aim.row_offsets
+        levels[: aim.fuzzy] -= levels[: aim.fuzzy].max(initial=-np.inf)
+        self.active = np.flatnonzero(levels > -1e-6)
+        is_fuzzy, of_rows = self.active < aim.fuzzy, aim.rows[self.active] @ slopes
+        self.row_scales = np.where(is_fuzzy, self.scale, [_usual(row) for row in of_rows])
+        goal_rows = [of_rows / self.row_scales[:, None], np.zeros((len(of_rows), periods)), -1.0 * is_fuzzy]
+
+        self.readings = readings(horizon, p_mw)[1:]
+        blocks = [_limit_rows(reading, moves, units) for reading in self.readings]
+        #: Where each reading's rows end. The goal's rows come last.
+        self.ends = np.cumsum([block.shape[0] for block in blocks])
+        self._limits = sparse.vstack([*blocks, sparse.csr_matrix(np.column_stack(goal_rows))])
+        delivered = sparse.block_diag(list(horizon.delivered(p_mw)[:, None]))
+        self._balance = delivered @ moves + sparse.eye(periods, width, k=2 * size)
+        self._bounds = np.array([(0, 1)] * (width - 1) + [(-np.inf, np.inf) if aim.fuzzy else (0, 0)])
+
+    def solve(self, rising: BoolArray) -> Any:
+        from scipy.optimize import linprog  # slow to import
+
+        bounds = self._bounds.astype(float)
+        bounds[-1 - len(rising) : -1, 1] = rising
+        no_room = np.zeros(self._limits.shape[0])
+        return linprog(self._costs, self._limits, no_room, self._balance, _RISE * rising, bounds)
+
+
+def _usual(slopes: FloatArray) -> float:
+    """The median size of those that are not 0: a jump in a curve must not set the scale."""
+    return float(np.median(np.abs(slopes[slopes != 0]))) if slopes.any() else 1.0
+
+
+def _binds(reading: Reading) -> BoolArray:
+    return np.abs(reading.excess_mw) <= _NEAR_MW
+
+
+def _limit_rows(reading: Reading, moves: sparse.csr_matrix, units: int) -> sparse.csr_matrix:
+    """For each limit that binds, the move that would break it."""
+    slots = np.flatnonzero(_binds(reading))
+    rows = moves[slots]
+    if reading.kind.startswith("ramp"):
+        rows = rows - moves[slots - units].multiply(slots[:, None] >= units)
+    return rows.multiply(reading.outwards.flat[slots][:, None])
+
+
+def _slopes(horizon: Horizon, objective: str, p_mw: FloatArray) -> FloatArray:
+    """What a move of one MW up, and then one down, adds to an objective as `Pieces` states it."""
+    steps = np.array([1.0, -1.0])[:, None, None] * np.ones(p_mw.shape)
+    if objective == "losses":
+        return steps.ravel()
+    quantity = "cost" if objective == "profit" else objective
+    slopes = (horizon.rates(quantity, p_mw + _NEAR_MW * steps) - horizon.rates(quantity, p_mw)) / _NEAR_MW
+    if objective == "profit":
+        slopes -= np.asarray(horizon.system.price_per_mwh)[:, None] * steps
+    return slopes.ravel()

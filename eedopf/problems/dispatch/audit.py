@@ -1,0 +1,91 @@
+"""Every limit of a dispatch beside its value. Nothing is called feasible without passing here."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from eedopf.model.arrays import BoolArray, FloatArray
+from eedopf.model.records.common import LimitRow
+from eedopf.problems.dispatch.horizon import BALANCE_TOLERANCE_MW, LIMIT_TOLERANCE_MW, Horizon
+
+
+class Reading(NamedTuple):
+    """One kind of limit. Arrays have shape (periods, units), or (periods, 1) for the balance."""
+
+    kind: str
+    values_mw: FloatArray
+    limits_mw: FloatArray
+    #: Negative within the limit.
+    excess_mw: FloatArray
+    #: 1 where more output adds to the excess, and -1 where less does.
+    outwards: FloatArray
+
+    @property
+    def tolerance_mw(self) -> float:
+        return BALANCE_TOLERANCE_MW if self.kind == "balance" else LIMIT_TOLERANCE_MW
+
+    def rows(
+        self, horizon: Horizon, chosen: BoolArray, **columns: FloatArray | BoolArray
+    ) -> Iterator[LimitRow]:
+        """`columns` are further fields of a row."""
+        names = (
+            ["generation against demand plus losses"] if self.kind == "balance" else horizon.system.unit_names
+        )
+        for period, unit in np.argwhere(chosen).tolist():
+            yield LimitRow(
+                kind=self.kind,
+                element=names[unit],
+                limit=self.limits_mw[period, unit],
+                value=self.values_mw[period, unit],
+                unit="MW",
+                period=period + 1,
+                **{field: column[period, unit].item() for field, column in columns.items()},
+            )
+
+
+def readings(horizon: Horizon, p_mw: FloatArray) -> list[Reading]:
+    """A ramp's value and limit are both sizes of a change. A zone's limit is its nearer edge."""
+    limits, ramps, change_mw = horizon.limits_mw, horizon.ramps_mw, horizon.changes_mw(p_mw)
+    generation_mw = p_mw.sum(axis=1, keepdims=True)
+    needed_mw = (horizon.demand_mw + horizon.losses_mw(p_mw))[:, None]
+    imbalance_mw, up = generation_mw - needed_mw, np.ones_like(p_mw)
+    found = [
+        Reading("balance", generation_mw, needed_mw, np.abs(imbalance_mw), np.sign(imbalance_mw)),
+        Reading("p_min", p_mw, limits.lower, limits.lower - p_mw, -up),
+        Reading("p_max", p_mw, limits.upper, p_mw - limits.upper, up),
+        Reading("ramp_up", change_mw, ramps.upper, change_mw - ramps.upper, up),
+        Reading("ramp_down", -change_mw, -ramps.lower, ramps.lower - change_mw, -up),
+    ]
+    for below_mw, above_mw in np.moveaxis(horizon.zones_mw, (2, 3), (0, 1)):
+        from_below = p_mw - below_mw <= above_mw - p_mw
+        edge_mw, inwards = np.where(from_below, below_mw, above_mw), np.where(from_below, up, -up)
+        found.append(Reading("zone", p_mw, edge_mw, inwards * (p_mw - edge_mw), inwards))
+    return found
+
+
+def total_excess_mw(horizon: Horizon, p_mw: FloatArray) -> float:
+    """0 for a feasible dispatch."""
+    found = readings(horizon, p_mw)
+    return float(sum(each.excess_mw[~(each.excess_mw <= each.tolerance_mw)].sum() for each in found))
+
+
+def violations(
+    horizon: Horizon,
+    p_mw: FloatArray,
+    tolerance_mw: float | None = None,
+    rounding_mw: FloatArray | None = None,
+) -> list[LimitRow]:
+    """The broken limits, period by period. Those that `rounding_mw` in the outputs could undo are marked."""
+    leeway_mw = np.zeros_like(p_mw) if rounding_mw is None else rounding_mw
+    of_change_mw = leeway_mw + np.vstack([0 * leeway_mw[0], leeway_mw[:-1]])
+    of_balance_mw = (leeway_mw * np.abs(horizon.delivered(p_mw))).sum(axis=1, keepdims=True)
+    explained_mw = {"balance": of_balance_mw, "ramp_up": of_change_mw, "ramp_down": of_change_mw}
+    rows: list[LimitRow] = []
+    for reading in readings(horizon, p_mw):
+        beyond_mw = reading.excess_mw - (
+            reading.tolerance_mw if tolerance_mw is None else tolerance_mw + 1e-9
+        )
+        rounding = beyond_mw <= explained_mw.get(reading.kind, leeway_mw)
+        rows += reading.rows(horizon, ~(beyond_mw <= 0), rounding=rounding)
+    return sorted(rows, key=lambda row: row.period or 0)
