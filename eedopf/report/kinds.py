@@ -1,0 +1,21 @@
+"""Which outline tells each kind of record."""
+
+from collections.abc import Callable
+from typing import Any
+
+from eedopf.model.records.ac import CheckRecord, SolveRecord
+from eedopf.model.records.common import Header
+from eedopf.model.records.dispatch import DispatchRecord, SystemCheckRecord
+from eedopf.report.outline import Outline
+from eedopf.report.outlines import check, dispatch, solve
+
+_OUTLINES: dict[type[Header], Callable[[Any], Outline]] = {
+    SolveRecord: solve.outline,
+    DispatchRecord: dispatch.outline,
+    CheckRecord: check.network_outline,
+    SystemCheckRecord: check.system_outline,
+}
+
+
+def outline_of(record: Header) -> Outline:
+    return next(_OUTLINES[kind] for kind in type(record).__mro__ if kind in _OUTLINES)(record)

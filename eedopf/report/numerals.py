@@ -1,0 +1,84 @@
+"""Numbers as people read them. An unknown number is an empty text."""
+
+import math
+
+
+class Numeral(str):
+    """Text that a table sets flush right and never breaks."""
+
+
+def number(value: float | None, digits: int = 7) -> Numeral:
+    """To this many significant digits, but never fewer than its whole part has."""
+    if value is None or not math.isfinite(value):
+        return Numeral()
+    if value == 0:
+        return Numeral("0")
+    magnitude = math.floor(math.log10(abs(value)))
+    if not -6 <= magnitude < 15:
+        return Numeral(f"{value:.{min(digits, 3)}g}")
+    return fixed(value, min(max(digits - 1 - magnitude, 0), max(digits, -magnitude + 2)))
+
+
+def short(value: float | None, digits: int = 6) -> Numeral:
+    """As `number`, without trailing zeros: for limits and other figures that someone typed."""
+    text = number(value, digits)
+    return Numeral(text.rstrip("0").rstrip(".")) if "." in text and "e" not in text else text
+
+
+def fixed(value: float | None, decimals: int = 2) -> Numeral:
+    if value is None or not math.isfinite(value):
+        return Numeral()
+    return Numeral(f"{value:z,.{decimals}f}" if abs(value) < 1e15 else f"{value:.3g}")
+
+
+def whole(value: int | None) -> Numeral:
+    """With no separators, as for a bus number."""
+    return Numeral("" if value is None else value)
+
+
+def signed(text: Numeral) -> Numeral:
+    return Numeral(f"+{text}") if text.strip("0.,%") and not text.startswith("-") else text
+
+
+def difference(value: float | None, base: float | None) -> float | None:
+    return None if value is None or base is None else value - base
+
+
+def change(value: float | None, base: float | None, decimals: int = 2) -> Numeral:
+    """From `base` to `value`, in percent."""
+    if value is None or not base:
+        return Numeral()
+    return signed(Numeral(f"{fixed(100 * (value - base) / abs(base), decimals)}%"))
+
+
+def span(low: float | None, high: float | None) -> Numeral:
+    if low is None and high is None:
+        return Numeral()
+    if low is None or high is None:
+        return Numeral(f"<= {short(high)}" if low is None else f">= {short(low)}")
+    return Numeral(f"{short(low)} to {short(high)}")
+
+
+def with_unit(label: str, unit: str) -> str:
+    return f"{label} ({unit})" if unit else label
+
+
+def quantity(value: float | None, unit: str, digits: int = 7) -> str:
+    return "unknown" if value is None else f"{number(value, digits)} {unit}".strip()
+
+
+def counted(count: int, singular: str, plural: str = "") -> str:
+    return f"{count:,} {singular if count == 1 else plural or singular + 's'}"
+
+
+def per(numerator: str, denominator: str) -> str:
+    """The unit of a ratio, with hours cancelled: $/h over t/h is $/t, and over MW it is $/MWh."""
+    if numerator.endswith("/h") and denominator.endswith("/h"):
+        return f"{numerator[:-2]}/{denominator[:-2]}"
+    if numerator.endswith("/h") and denominator in ("MW", "MVA", "MVAr"):
+        return f"{numerator[:-2]}/{denominator}h"
+    if not denominator:
+        return numerator
+    if numerator and "/" not in numerator + denominator:
+        return f"{numerator}/{denominator}"
+    return f"{numerator} per {denominator}".strip()

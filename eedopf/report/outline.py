@@ -1,0 +1,145 @@
+"""What a result says, in a form that knows nothing of terminals or HTML. All its text is plain."""
+
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple, TypeVar
+
+from eedopf.report.numerals import Numeral
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+Tone = Literal["", "good", "warn", "bad", "mark"]
+Item = TypeVar("Item")
+
+
+class Line(NamedTuple):
+    text: str
+    tone: Tone = ""
+
+
+class KeyFigure(NamedTuple):
+    label: str
+    value: str
+    unit: str = ""
+    remark: str = ""
+
+
+class Row(NamedTuple):
+    cells: Sequence[str]
+    tone: Tone = ""
+    #: A table that is cut keeps its heaviest rows.
+    weight: float = 0
+
+
+@dataclass(frozen=True)
+class Table:
+    title: str
+    headers: Sequence[str]
+    rows: Sequence[Row]
+    note: str = ""
+    #: Ends "The 20 of 300 rows ...", where the table is cut.
+    kept: str = "that come first"
+    #: The most rows that a terminal shows. With none, the table is for the HTML report alone.
+    brief_rows: int = 20
+
+    @classmethod
+    def of(
+        cls,
+        title: str,
+        items: Iterable[Item],
+        columns: Mapping[str, Callable[[Item], str]],
+        tone: Callable[[Item], Tone] = lambda _: "",
+        weight: Callable[[Item], float] = lambda _: 0,
+        **more: Any,
+    ) -> "Table":
+        """One row for each item. A column with nothing in it is left out."""
+        items = list(items)
+        cells = {header: [cell(item) for item in items] for header, cell in columns.items()}
+        filled = {header: column for header, column in cells.items() if any(column)}
+        rows = [
+            Row([column[place] for column in filled.values()], tone(item), weight(item))
+            for place, item in enumerate(items)
+        ]
+        return cls(title, list(filled), rows if filled else [], **more)
+
+    def __bool__(self) -> bool:
+        return bool(self.rows)
+
+    @property
+    def numeric(self) -> list[bool]:
+        """By column: whether it is set flush right."""
+        columns = zip(*(row.cells for row in self.rows), strict=True)
+        return [any(isinstance(cell, Numeral) for cell in column) for column in columns]
+
+    def cut(self, most: int) -> "Table":
+        """At most about this many rows, in their order, with a note that says so."""
+        if len(self.rows) <= most + most // 5:
+            return self
+        places = sorted(sorted(range(len(self.rows)), key=lambda place: -self.rows[place].weight)[:most])
+        note = f"The {most} of {len(self.rows):,} rows {self.kept}; --out writes them all. {self.note}"
+        return Table(self.title, self.headers, [self.rows[place] for place in places], note.strip())
+
+
+@dataclass(frozen=True)
+class Facts:
+    """Labels and their texts. Those with no text are left out."""
+
+    entries: Mapping[str, str]
+
+    def __bool__(self) -> bool:
+        return any(self.entries.values())
+
+    @property
+    def shown(self) -> list[tuple[str, str]]:
+        return [(label, text) for label, text in self.entries.items() if text]
+
+
+@dataclass(frozen=True)
+class Plot:
+    #: The stem of its files, and its name in `Result.plot`.
+    name: str
+    caption: str
+    #: Called only when the figure is wanted, and within the house style.
+    draw: Callable[[], "Figure"]
+    #: It takes the page's whole width.
+    wide: bool = False
+
+
+@dataclass(frozen=True)
+class Widget:
+    """An interactive part of the HTML report: a template, and the JSON that its script reads."""
+
+    template: str
+    data: Callable[[], Mapping[str, Any]]
+
+
+Block = Line | Facts | Table | Plot | Widget
+
+
+class Section:
+    """Blocks that are None or empty are left out, and so is a section that has no others."""
+
+    def __init__(self, title: str, *blocks: Block | None, brief: bool = True) -> None:
+        """A section that is not `brief` is for the HTML report alone, which shows it folded."""
+        self.title, self.brief = title, brief
+        self.blocks = [block for block in blocks if block]
+
+
+@dataclass(frozen=True)
+class Outline:
+    #: The answer in one sentence.
+    headline: Line
+    #: Whether and how the answer was checked.
+    verdicts: Sequence[Line] = ()
+    key_figures: Sequence[KeyFigure] = ()
+    sections: Sequence[Section] = field(default_factory=list)
+    #: The plots that `Result.plot()` prefers, best first. Without any of them it takes the first.
+    main_plots: Sequence[str] = ()
+
+    def blocks(self) -> Iterator[Block]:
+        return (block for section in self.sections for block in section.blocks)
+
+    @property
+    def plots(self) -> dict[str, Plot]:
+        return {block.name: block for block in self.blocks() if isinstance(block, Plot)}

@@ -1,0 +1,162 @@
+"""The parts of any optimised answer: its headline, its objectives, its compromise and its search."""
+
+from collections.abc import Iterator, Mapping
+from functools import partial
+
+from eedopf.model.problem import sense
+from eedopf.model.records.ac import SolveRecord
+from eedopf.model.records.common import Compromise, Header, Number, Refinement, Search
+from eedopf.model.records.dispatch import DispatchRecord
+from eedopf.report.numerals import change, counted, fixed, number, quantity, short, with_unit
+from eedopf.report.outline import Facts, KeyFigure, Line, Section, Table
+
+Optimised = SolveRecord | DispatchRecord
+
+
+def asked_objectives(record: Header) -> list[str]:
+    return list(record.settings.get("objectives") or record.settings.get("weights") or ["cost"])
+
+
+def joined(names: list[str]) -> str:
+    return f"{', '.join(names[:-1])} and {names[-1]}" if len(names) > 1 else "".join(names)
+
+
+def labelled(record: Header, objective: str) -> str:
+    return with_unit(objective, record.objective_units.get(objective, ""))
+
+
+def measure_unit(record: Optimised) -> str:
+    """The unit of what was optimised. A weighted sum has the unit of its one term of weight 1."""
+    weights, measure = record.settings.get("weights") or {}, record.search.measure
+    plain = [name for name, weight in weights.items() if weight == 1]
+    return record.objective_units.get(plain[0] if len(plain) == 1 else measure, "")
+
+
+def headline(record: Optimised) -> Line:
+    if record.status != "feasible":
+        return Line(f"{record.case}: no feasible point was found. This is the least violating one.", "bad")
+    names, weights = asked_objectives(record), record.settings.get("weights")
+    if record.compromise:
+        satisfaction = fixed(record.compromise.satisfaction, 4)
+        answer = f"the compromise of {joined(names)}, with satisfaction {satisfaction}"
+    elif weights:
+        terms = [name if weight == 1 else f"{short(weight)} x {name}" for name, weight in weights.items()]
+        total = sum(w * sense(name) * (record.objectives.get(name) or 0) for name, w in weights.items())
+        answer = f"the least weighted sum of {joined(terms)} found is {number(total)}"
+    else:
+        value = quantity(record.objectives.get(names[0]), record.objective_units.get(names[0], ""))
+        answer = f"the {'least' if sense(names[0]) > 0 else 'most'} {names[0]} found is {value}"
+    return Line(f"{record.case}: {answer}", "good")
+
+
+def stopped(record: Header) -> list[Line]:
+    return [Line(f"Stopped early ({record.stopped}): the best so far.", "warn")] if record.stopped else []
+
+
+def key_figures(
+    record: Header, objectives: Mapping[str, Number], before: Mapping[str, Number] | None = None
+) -> list[KeyFigure]:
+    """Those that were asked for come first."""
+    figures = []
+    for name in dict.fromkeys([*asked_objectives(record), *objectives]):
+        if (value := objectives.get(name)) is not None:
+            old = (before or {}).get(name)
+            remark = "" if old is None else f"{change(value, old)} from {number(old)} before".strip()
+            figures.append(KeyFigure(name, number(value), record.objective_units.get(name, ""), remark))
+    return figures
+
+
+def payoff_table(record: Header, payoff: Mapping[str, Mapping[str, Number]], names: list[str]) -> Table:
+    def value(name: str, optimised: str) -> str:
+        return number(payoff[optimised].get(name))
+
+    columns = {labelled(record, name): partial(value, name) for name in names}
+    return Table.of("Payoff table", payoff, {"optimised alone": str, **columns})
+
+
+def membership_table(record: Header, compromise: Compromise, objectives: Mapping[str, Number]) -> Table:
+    return Table.of(
+        "Memberships",
+        compromise.memberships,
+        {
+            "objective": partial(labelled, record),
+            "best": lambda name: number(compromise.bounds[name][0]),
+            "answer": lambda name: number(objectives.get(name)),
+            "worst": lambda name: number(compromise.bounds[name][1]),
+            "membership": lambda name: fixed(compromise.memberships[name], 4),
+        },
+        note="Membership is 1 at the best value and 0 at the worst. Satisfaction is the least of them.",
+    )
+
+
+def compromise_section(record: Optimised) -> Section:
+    if (compromise := record.compromise) is None:
+        return Section("")
+    return Section(
+        "Compromise",
+        payoff_table(record, compromise.payoff, list(compromise.bounds)),
+        membership_table(record, compromise, record.objectives),
+    )
+
+
+def search_sentence(search: Search) -> str:
+    start = "" if search.random_start else ", started around the exact method's answer"
+    return (
+        f"{search.algorithm}, seed {search.seed}, {counted(search.particles, 'particle')}, "
+        f"{counted(search.evaluations, 'evaluation')} in {fixed(search.seconds)} s{start}"
+    )
+
+
+def refinement_sentence(step: Refinement | None) -> str:
+    if step is None:
+        return "none"
+    outcome = "its point is the answer" if step.kept else "its point was no better"
+    outcome = outcome if step.feasible or step.kept else "it gave no feasible point"
+    return f"{step.method} in {fixed(step.seconds)} s ({step.message.replace('_', ' ')}); {outcome}"
+
+
+def search_section(record: Optimised, facts: Mapping[str, str]) -> Section:
+    """The search's own figure stands apart from the refined one."""
+    names = list(dict.fromkeys([*asked_objectives(record), *(record.settings.get("limit") or {})]))
+
+    def value(name: str, stage: tuple[str, Mapping[str, Number]]) -> str:
+        return number(stage[1].get(name))
+
+    stages = list(_stages(record))
+    columns = {labelled(record, name): partial(value, name) for name in names}
+    columns["satisfaction"] = partial(value, "satisfaction")
+    relaxed = record.refinement and record.refinement.relaxation
+    return Section(
+        "How it was found",
+        Facts(
+            {
+                "search": search_sentence(record.search),
+                "refinement": refinement_sentence(record.refinement),
+                **facts,
+            }
+        ),
+        Table.of(
+            "",
+            stages if len(stages) > 1 else [],
+            {"point": lambda stage: stage[0], **columns},
+            note="The continuous relaxation frees taps and shunts of their steps." if relaxed else "",
+        ),
+    )
+
+
+def _stages(record: Optimised) -> Iterator[tuple[str, Mapping[str, Number]]]:
+    search, step, compromise = record.search, record.refinement, record.compromise
+
+    def label(name: str, feasible: bool) -> str:
+        return name if feasible else f"{name} (infeasible)"
+
+    own = {**search.objectives, "satisfaction": search.satisfaction}
+    yield (
+        label(f"{search.algorithm} alone" if search.random_start else search.algorithm, search.feasible),
+        own,
+    )
+    if step and step.objectives:
+        satisfaction = compromise.satisfaction if compromise and step.kept else None
+        yield label("refined", step.feasible), {**step.objectives, "satisfaction": satisfaction}
+    if step and step.relaxation:
+        yield "continuous relaxation", step.relaxation

@@ -1,0 +1,159 @@
+"""What a result of `check` says, on a network or on a system."""
+
+from collections.abc import Iterator, Sequence
+from functools import partial
+
+from eedopf.errors import listed
+from eedopf.model.records.ac import CheckedPoint, CheckRecord
+from eedopf.model.records.common import Header, Number
+from eedopf.model.records.dispatch import CheckedDispatch, SystemCheckRecord
+from eedopf.report.numerals import change, counted, difference, number, short, signed
+from eedopf.report.outline import Block, Facts, Line, Outline, Section, Table
+from eedopf.report.outlines import answer, limits, network, schedule
+from eedopf.report.outlines.security import security_blocks, security_lines
+
+Checked = CheckedPoint | CheckedDispatch
+#: Of more points than this, only those that fail get a section of their own, and only this many.
+_MOST_SECTIONS = 12
+
+
+def network_outline(record: CheckRecord) -> Outline:
+    points = record.points
+    alone = points[0] if len(points) == 1 else None
+    sections = []
+    for place, point in _in_detail(points):
+        sections.append(
+            Section(
+                _title(point, points),
+                *_audit_blocks(record, point),
+                Facts({"from the file": listed(point.from_file, 12) if "points" in record.settings else ""}),
+                network.state_facts(point) if alone else None,
+                *([] if alone else security_lines(point.security)),
+                *security_blocks(record, point.security, "" if alone else f"-{place + 1}"),
+            )
+        )
+    if alone:
+        sections.append(Section("Limits that bind", limits.binding_table(alone.binding)))
+    for _, point in _in_detail(points):
+        title = "Set-points" if alone else f"Set-points of {point.name}"
+        sections.append(Section(title, *network.setpoint_tables(point), brief=False))
+    return Outline(
+        _headline(record, points),
+        [*_verification_lines(record), *security_lines(alone and alone.security), *answer.stopped(record)],
+        answer.key_figures(record, alone.objectives) if alone else [],
+        [
+            Section("Points", _summary(record, points)),
+            *sections,
+            *(network.detail_sections(record, alone) if alone else ()),
+            Section("Counts", Facts(network.count_facts(record.counts))),
+        ],
+    )
+
+
+def system_outline(record: SystemCheckRecord) -> Outline:
+    points = record.points
+    sections = [
+        Section(
+            _title(point, points),
+            schedule.balance_facts(point),
+            *_audit_blocks(record, point),
+            schedule.unit_table(record, point, brief_rows=0),
+            schedule.period_table(record, point, brief_rows=0),
+        )
+        for place, point in _in_detail(points)
+    ]
+    return Outline(
+        _headline(record, points),
+        [
+            Line("Balance and unit limits were checked; there is no network for pandapower to check."),
+            *answer.stopped(record),
+        ],
+        answer.key_figures(record, points[0].objectives) if len(points) == 1 else [],
+        [Section("Points", _summary(record, points)), *sections],
+    )
+
+
+def _headline(record: Header, points: Sequence[Checked]) -> Line:
+    failing = sum(point.status != "feasible" for point in points)
+    if len(points) == 1:
+        text = limits.breach_summary(points[0].violations)
+    elif failing:
+        text = f"{failing} of {len(points)} points {'breaks' if failing == 1 else 'break'} a limit"
+    else:
+        text = f"all {len(points)} points are feasible"
+    return Line(f"{record.case}: {text}", "bad" if failing else "good")
+
+
+def _verification_lines(record: CheckRecord) -> Iterator[Line]:
+    confirmed = [p for p in record.points if p.verification and p.verification.agrees]
+    if len(record.points) == 1 or not record.settings.get("verify", True):
+        yield from (network.verification_line(record, point) for point in record.points[:1])
+        return
+    if confirmed:
+        share = "all" if len(confirmed) == len(record.points) else f"{len(confirmed)} of"
+        yield Line(
+            f"pandapower confirms the power flow of {share} {counted(len(record.points), 'point')}.", "good"
+        )
+    others = [p for p in record.points if not (p.verification and p.verification.agrees)]
+    for point in others[:_MOST_SECTIONS]:
+        text, tone = network.verification_line(record, point)
+        yield Line(f"{point.name}: {text}", tone)
+
+
+def _in_detail(points: Sequence[Checked]) -> list:
+    numbered = list(enumerate(points))
+    if len(points) <= _MOST_SECTIONS:
+        return numbered
+    return [(place, point) for place, point in numbered if point.status != "feasible"][:_MOST_SECTIONS]
+
+
+def _title(point: Checked, points: Sequence[Checked]) -> str:
+    if len(points) == 1:
+        return f"Point: {point.name}"
+    return f"{point.name}: {limits.breach_summary(point.violations)}"
+
+
+def _summary(record: Header, points: Sequence[Checked]) -> Table:
+    def objective(name: str, point: Checked) -> str:
+        return number(point.objectives.get(name), 6)
+
+    def verdict(point: Checked) -> str:
+        if any(row.kind == "no_convergence" and not row.outage for row in point.violations):
+            return "diverges"
+        broken = len(limits.real_breaches(point.violations))
+        return f"{broken} broken" if broken else "rounding" if point.violations else "hold"
+
+    many = len(points) > _MOST_SECTIONS and record.status != "feasible"
+    return Table.of(
+        "",
+        points if len(points) > 1 else [],
+        {
+            "point": lambda point: point.name,
+            "limits": verdict,
+            **{answer.labelled(record, name): partial(objective, name) for name in record.objective_units},
+        },
+        lambda point: "" if point.status == "feasible" else "bad",
+        lambda point: len(limits.real_breaches(point.violations)),
+        note=f"Up to {_MOST_SECTIONS} points that fail are shown below; --json has every point." * many,
+        kept="that break most limits",
+        brief_rows=30,
+    )
+
+
+def _audit_blocks(record: Header, point: Checked) -> list[Block]:
+    true: dict[str, Number] = dict(point.objectives)
+    if isinstance(point, CheckedPoint):
+        for field in ("p_mw", "q_mvar", "vm_pu"):
+            true |= {f"{row.element}.{field}": getattr(row, field) for row in point.generators}
+    printed = Table.of(
+        "",
+        point.printed,
+        {
+            "figure": partial(answer.labelled, record),
+            "printed": lambda name: short(point.printed[name], 9),
+            "recomputed": lambda name: number(true.get(name)),
+            "difference": lambda name: signed(number(difference(true.get(name), point.printed[name]), 3)),
+            "share": lambda name: change(true.get(name), point.printed[name]),
+        },
+    )
+    return [printed, limits.violation_table(point.violations)]

@@ -1,0 +1,76 @@
+"""What a result of `dispatch` says."""
+
+from collections.abc import Iterator
+
+from eedopf.model.records.dispatch import DispatchRecord
+from eedopf.report.numerals import change, counted, number, per, quantity, short
+from eedopf.report.outline import Block, Line, Outline, Section, Table
+from eedopf.report.outlines import answer, limits, network, schedule
+
+
+def outline(record: DispatchRecord) -> Outline:
+    price_unit = per(answer.measure_unit(record), schedule.energy_unit(record))
+    point = record.network.point if record.network else None
+    return Outline(
+        answer.headline(record),
+        [*_verdicts(record), *limits.cap_lines(record), *answer.stopped(record)],
+        answer.key_figures(record, record.objectives),
+        [
+            limits.trouble_section(record.violations, record.diagnosis),
+            answer.compromise_section(record),
+            Section(
+                "Dispatch",
+                schedule.balance_facts(record, price_unit),
+                schedule.unit_table(record, record),
+                schedule.period_table(record, record, price_unit),
+                schedule.output_table(record),
+            ),
+            limits.binding_section(record),
+            Section("On the AC network", *_network_blocks(record)),
+            Section("Totals", *schedule.group_tables(record, record)),
+            answer.search_section(record, {}),
+            *(network.detail_sections(record, point) if point else ()),
+        ],
+        main_plots=("schedule", "dispatch"),
+    )
+
+
+def _verdicts(record: DispatchRecord) -> Iterator[Line]:
+    flow = record.network
+    if flow and flow.point:
+        yield network.verification_line(record, flow.point)
+    elif record.status == "feasible":
+        periods = f" in each of {len(record.periods)} periods" * (len(record.periods) > 1)
+        why = (
+            "pandapower checks single periods only" if flow else "there is no network for pandapower to check"
+        )
+        yield Line(f"Balance and unit limits hold{periods}; {why}.", "good")
+    if flow and flow.point and flow.point.violations:
+        yield Line(f"On the AC network, {limits.breach_summary(flow.point.violations)}.", "warn")
+    if flow and not flow.losses_agree:
+        yield Line("The loss formula does not agree with the AC power flow.", "warn")
+    if bound := record.bound:
+        value = quantity(bound.value, answer.measure_unit(record))
+        gap = "under 0.000001%" if bound.gap < 1e-8 else f"{short(100 * bound.gap, 2)}%"
+        yield Line(f"Proved: no {record.search.measure} is better than {value}, a gap of {gap}.", "good")
+    elif record.status == "feasible":
+        yield Line("There is no proof that it is the best.")
+
+
+def _network_blocks(record: DispatchRecord) -> Iterator[Block | None]:
+    if (flow := record.network) is None:
+        return
+    yield Table.of(
+        "",
+        flow.objectives,
+        {
+            "objective": lambda name: answer.labelled(record, name),
+            "by the loss formula": lambda name: number(record.objectives.get(name)),
+            "by the power flow": lambda name: number(flow.objectives[name]),
+            "difference": lambda name: change(flow.objectives[name], record.objectives.get(name), 3),
+        },
+        note=f"The loss coefficients were derived in {counted(flow.rounds, 'round')}.",
+    )
+    if flow.point:
+        yield network.state_facts(flow.point)
+        yield limits.violation_table(flow.point.violations, "Broken limits of the network")

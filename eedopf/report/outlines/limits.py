@@ -1,0 +1,142 @@
+"""Limits that are broken, limits that bind, and why nothing feasible was found."""
+
+from collections.abc import Iterator, Sequence
+
+from eedopf.model.records.common import Diagnosis, LimitRow
+from eedopf.report.numerals import counted, difference, number, per, short, signed, whole
+from eedopf.report.outline import Line, Section, Table, Tone
+from eedopf.report.outlines.answer import Optimised, measure_unit
+
+_KINDS = {
+    "p_min": "P min",
+    "p_max": "P max",
+    "q_min": "Q min",
+    "q_max": "Q max",
+    "vm_min": "V min",
+    "vm_max": "V max",
+    "ratio_min": "tap min",
+    "ratio_max": "tap max",
+}
+
+
+def kind_of(row: LimitRow) -> str:
+    return _KINDS.get(row.kind, row.kind.replace("_", " "))
+
+
+def real_breaches(violations: Sequence[LimitRow]) -> list[LimitRow]:
+    return [row for row in violations if not row.rounding]
+
+
+def breach_summary(violations: Sequence[LimitRow]) -> str:
+    if any(row.kind == "no_convergence" and not row.outage for row in violations):
+        return "the power flow does not converge"
+    real = len(real_breaches(violations))
+    parts = [f"{counted(real, 'limit')} broken" if real else "every limit holds"]
+    if rounded := len(violations) - real:
+        parts.append(f"{rounded} more by rounding" if real else f"{rounded} only to within rounding")
+    return ", ".join(parts)
+
+
+def violation_table(violations: Sequence[LimitRow], title: str = "") -> Table:
+    def tone(row: LimitRow) -> Tone:
+        return "warn" if row.rounding else "bad"
+
+    rounded = any(row.rounding for row in violations)
+    return Table.of(
+        title,
+        sorted(violations, key=lambda row: row.rounding),
+        {
+            "element": lambda row: row.element,
+            "kind": kind_of,
+            "period": lambda row: whole(row.period),
+            "outage": lambda row: row.outage or "",
+            "limit": lambda row: short(row.limit),
+            "value": lambda row: short(row.value, 7),
+            "by": lambda row: signed(short(difference(row.value, row.limit), 3)),
+            "unit": lambda row: row.unit,
+            "cause": lambda row: "rounding" if row.rounding else "real" if rounded else "",
+        },
+        tone,
+        note="Rounding: the digits that were printed explain the breach, so it does not fail." * rounded,
+        kept="that are worst",
+    )
+
+
+def trouble_section(violations: Sequence[LimitRow], diagnosis: Diagnosis | None) -> Section:
+    if diagnosis is None or not (diagnosis.causes or diagnosis.relaxation):
+        return Section("Broken limits", violation_table(violations))
+    relaxation = Table.of(
+        "The smallest relaxation that was found",
+        diagnosis.relaxation,
+        {
+            "element": lambda row: row.element,
+            "kind": kind_of,
+            "period": lambda row: whole(row.period),
+            "outage": lambda row: row.outage or "",
+            "limit now": lambda row: short(row.limit),
+            "needed": lambda row: short(row.value),
+            "unit": lambda row: row.unit,
+        },
+    )
+    return Section(
+        "Diagnosis",
+        *(
+            Line(
+                cause[:1].upper() + cause[1:] if cause.startswith(("branch", "bus", "gen")) else cause, "warn"
+            )
+            for cause in diagnosis.causes
+        ),
+        Line("This is what the search met, and no proof of infeasibility."),
+        relaxation,
+        violation_table(violations, "Broken limits at this point"),
+    )
+
+
+def binding_table(binding: Sequence[LimitRow], goal_unit: str = "", goal: str = "") -> Table:
+    """Caps come first, then the limits that cost most."""
+
+    def worth(row: LimitRow) -> float:
+        # A price per p.u. of voltage or ratio is set against a step of 0.01 p.u., as 1 MW is.
+        return abs(row.shadow_price or 0) * (0.01 if row.unit in ("p.u.", "") else 1)
+
+    priced = any(row.shadow_price is not None for row in binding)
+    measured = f", in {goal_unit}," if goal_unit else ""
+    return Table.of(
+        "",
+        sorted(binding, key=lambda row: (row.kind != "cap", -worth(row))),
+        {
+            "element": lambda row: row.element,
+            "kind": kind_of,
+            "period": lambda row: whole(row.period),
+            "outage": lambda row: row.outage or "",
+            "limit": lambda row: short(row.limit),
+            "unit": lambda row: row.unit,
+            "shadow price": lambda row: number(row.shadow_price, 4),
+        },
+        note=f"Shadow price: what {goal} gains{measured} for each unit by which the limit is relaxed."
+        * priced,
+        kept="that are worth most" if priced else "that come first",
+        brief_rows=12,
+    )
+
+
+def binding_section(record: Optimised) -> Section:
+    measure = record.search.measure
+    goal = "the weighted sum" if measure == "weighted sum" else measure
+    return Section("Limits that bind", binding_table(record.binding, measure_unit(record), goal))
+
+
+def cap_lines(record: Optimised) -> Iterator[Line]:
+    """What each cap that binds costs. On an emission, after a cost minimum, that is a carbon price."""
+    for row in record.binding:
+        if row.kind != "cap":
+            continue
+        text = f"The limit of {short(row.limit)} {row.unit} on {row.element} binds"
+        if row.shadow_price is not None:
+            price = f"{number(row.shadow_price, 5)} {per(measure_unit(record), row.unit)}"
+            polluting = row.element not in ("cost", "profit", "losses", "vpi", "deviation")
+            name = "shadow price"
+            if polluting and record.search.measure in ("cost", "profit"):
+                name = "implied carbon price" if row.element in ("emission", "co2") else "implied price"
+            text += f": its {name} is {price}"
+        yield Line(f"{text}.", "mark")

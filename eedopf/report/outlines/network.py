@@ -1,0 +1,243 @@
+"""What one AC operating point says: its check, its set-points, its state and its prices."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import partial
+
+from eedopf.errors import listed
+from eedopf.model.records.ac import AcPoint, BranchRow, BusRow, Counts, GeneratorRow
+from eedopf.model.records.common import Header
+from eedopf.report.labels import branch_label, bus_label, element_label
+from eedopf.report.numerals import counted, difference, fixed, number, per, short, span, whole
+from eedopf.report.outline import Facts, Line, Section, Table, Tone
+from eedopf.report.outlines.answer import labelled
+
+_CONTROLS = {
+    "p": "active output",
+    "v": "voltage set-point",
+    "q": "reactive output",
+    "taps": "tap",
+    "shunts": "shunt",
+}
+
+
+def verification_line(record: Header, point: AcPoint) -> Line:
+    check = point.verification
+    if check is None:
+        if not record.settings.get("verify", True):
+            return Line("Not verified: the pandapower check was skipped (--no-verify).", "warn")
+        if not is_solved(point):
+            return Line(
+                "Not verified: the power flow does not converge, so there is nothing to check.", "bad"
+            )
+        return Line("Not verified: pandapower's power flow did not converge.", "warn")
+    apart = "" if check.vm_difference_pu is None else f"{check.vm_difference_pu:.0e} p.u."
+    if not check.agrees:
+        return Line(
+            f"NOT confirmed: {check.engine} disagrees{apart and f', with voltages {apart} apart'}.", "bad"
+        )
+    what = "Confirmed" if point.status == "feasible" else "Its power flow is confirmed"
+    also = f", also after {counted(len(check.outages), 'outage')}" if check.outages else ""
+    return Line(
+        f"{what} by {check.engine}{also}{apart and f': voltages agree to {apart}'}".rstrip(".") + ".", "good"
+    )
+
+
+def is_solved(point: AcPoint) -> bool:
+    return any(bus.vm_pu is not None for bus in point.buses)
+
+
+def count_facts(counts: Counts) -> dict[str, str]:
+    controls = [counted(n, _CONTROLS.get(kind, kind)) for kind, n in counts.controls.items() if n]
+    absent = [f"{n:,} {what}" for what, n in counts.unlimited.items() if n]
+    return {"controls": ", ".join(controls) or "none", "absent limits": ", ".join(absent) or "none"}
+
+
+def setpoint_tables(point: AcPoint, before: AcPoint | None = None, brief_rows: int = 20) -> Iterator[Table]:
+    old_units = {row.element: row for row in before.generators} if before else {}
+    old_taps = {row.element: row.ratio for row in before.taps} if before else {}
+    old_shunts = [row.q_mvar for row in before.shunts] if before else [None] * len(point.shunts)
+
+    def old(field: str, row: GeneratorRow) -> float | None:
+        return getattr(old_units.get(row.element), field, None)
+
+    def moved(new: float | None, earlier: float | None) -> float:
+        return abs(difference(new, earlier if before else 0) or 0)
+
+    kept = "that move most" if before else "that are largest"
+    balancing = [element_label(row) for row in point.generators if row.balances]
+    yield Table.of(
+        "Generators",
+        point.generators,
+        {
+            "generator": element_label,
+            "bus": lambda row: whole(row.bus),
+            "P before": lambda row: fixed(old("p_mw", row)),
+            "P (MW)": lambda row: fixed(row.p_mw),
+            "P limits": lambda row: span(row.p_min_mw, row.p_max_mw),
+            "Q (MVAr)": lambda row: fixed(row.q_mvar),
+            "V before": lambda row: fixed(old("vm_pu", row), 4),
+            "V (p.u.)": lambda row: fixed(row.vm_pu, 4),
+        },
+        weight=lambda row: moved(row.p_mw, old("p_mw", row)),
+        note=f"Balancing: {listed(balancing)}." if balancing else "",
+        kept=kept,
+        brief_rows=brief_rows,
+    )
+    yield Table.of(
+        "Taps",
+        point.taps,
+        {
+            "transformer": branch_label,
+            "before": lambda row: fixed(old_taps.get(row.element), 4),
+            "ratio": lambda row: fixed(row.ratio, 4),
+            "limits": lambda row: span(row.ratio_min, row.ratio_max),
+            "step": lambda row: short(row.step),
+        },
+        weight=lambda row: moved(row.ratio, old_taps.get(row.element)),
+        kept=kept,
+        brief_rows=brief_rows // 2,
+    )
+    yield Table.of(
+        "Shunts",
+        zip(point.shunts, old_shunts, strict=True),
+        {
+            "bus": lambda pair: str(pair[0].bus),
+            "before": lambda pair: fixed(pair[1]),
+            "Q (MVAr)": lambda pair: fixed(pair[0].q_mvar),
+            "limits": lambda pair: span(pair[0].q_min_mvar, pair[0].q_max_mvar),
+            "step": lambda pair: short(pair[0].step_mvar),
+        },
+        weight=lambda pair: moved(pair[0].q_mvar, pair[1]),
+        kept=kept,
+        brief_rows=brief_rows // 2,
+    )
+
+
+def state_facts(point: AcPoint) -> Facts:
+    rated = [row for row in point.branches if row.loading_percent is not None]
+    worst = max(rated, key=lambda row: row.loading_percent or 0, default=None)
+    load_mw = sum(bus.load_mw or 0 for bus in point.buses)
+    return Facts(
+        {
+            "size": f"{counted(len(point.buses), 'bus', 'buses')}, "
+            f"{counted(len(point.branches), 'branch', 'branches')}, {fixed(load_mw, 1)} MW of load",
+            "voltage": _extremes(point.buses, lambda bus: bus.vm_pu, "p.u."),
+            "most loaded": f"{branch_label(worst)}, at {fixed(worst.loading_percent, 1)}%" if worst else "",
+        }
+    )
+
+
+def price_facts(record: Header, point: AcPoint) -> Facts:
+    facts = {"price": _extremes(point.buses, lambda bus: bus.price_per_mwh, "$/MWh")}
+    for name, unit in marginal_units(record, point).items():
+        facts[name] = _extremes(point.buses, partial(_marginal, name), unit)
+    return Facts(facts)
+
+
+def marginal_units(record: Header, point: AcPoint) -> dict[str, str]:
+    """By pollutant that has marginal values."""
+    names = {name: None for bus in point.buses for name, v in bus.emissions_per_mwh.items() if v is not None}
+    return {name: per(record.objective_units.get(name, ""), "MW") for name in names}
+
+
+def _marginal(pollutant: str, bus: BusRow) -> float | None:
+    return bus.emissions_per_mwh.get(pollutant)
+
+
+def _extremes(buses: Sequence[BusRow], value: Callable[[BusRow], float | None], unit: str) -> str:
+    known = sorted((bus for bus in buses if value(bus) is not None), key=lambda bus: value(bus) or 0)
+    if not known:
+        return ""
+    low, high = (number(value(bus), 5) for bus in (known[0], known[-1]))
+    if low == high:
+        return f"{low} {unit} at every bus"
+    return f"from {low} {unit} at {bus_label(known[0])} to {high} at {bus_label(known[-1])}"
+
+
+def unit_table(record: Header, point: AcPoint, before: AcPoint | None = None) -> Table:
+    now, earlier = ({row.element: row for row in p.generators} if p else {} for p in (point, before))
+
+    def cell(rows: Mapping[str, GeneratorRow], name: str, row: GeneratorRow) -> str:
+        unit = rows.get(row.element)
+        return number(unit and (unit.cost if name == "cost" else unit.emissions.get(name)), 6)
+
+    columns: dict[str, Callable[[GeneratorRow], str]] = {}
+    for name in dict.fromkeys(["cost", *(name for row in point.generators for name in row.emissions)]):
+        columns[f"{name} before"] = partial(cell, earlier, name)
+        columns[labelled(record, name)] = partial(cell, now, name)
+    several_areas = len(point.by_area) > 1
+    return Table.of(
+        "",
+        point.generators,
+        {
+            "generator": element_label,
+            "fuel": lambda row: row.fuel,
+            "area": lambda row: row.area * several_areas,
+            "P (MW)": lambda row: fixed(row.p_mw),
+            "Q (MVAr)": lambda row: fixed(row.q_mvar),
+            "Q limits": lambda row: span(row.q_min_mvar, row.q_max_mvar),
+            **columns,
+            "curtailed (MW)": lambda row: fixed(row.curtailed_mw),
+        },
+        weight=lambda row: abs(row.p_mw or 0),
+        kept="with most output",
+    )
+
+
+def detail_sections(record: Header, point: AcPoint, before: AcPoint | None = None) -> list[Section]:
+    if not is_solved(point):
+        return []
+    return [
+        Section("Cost and emission by generator", unit_table(record, point, before), brief=False),
+        Section("Buses", _bus_table(record, point), brief=False),
+        Section("Branches", _branch_table(point.branches), brief=False),
+    ]
+
+
+def _bus_table(record: Header, point: AcPoint) -> Table:
+    def excess_pu(bus: BusRow) -> float:
+        sides = (difference(bus.vm_pu, bus.vm_max_pu), difference(bus.vm_min_pu, bus.vm_pu))
+        return max((side for side in sides if side is not None), default=-1)
+
+    def marginal(name: str, bus: BusRow) -> str:
+        return number(_marginal(name, bus), 5)
+
+    marginals = marginal_units(record, point)
+    return Table.of(
+        "",
+        point.buses,
+        {
+            "bus": lambda bus: str(bus.bus),
+            "name": lambda bus: bus.name,
+            "V (p.u.)": lambda bus: fixed(bus.vm_pu, 4),
+            "V limits": lambda bus: span(bus.vm_min_pu, bus.vm_max_pu),
+            "angle (degree)": lambda bus: fixed(bus.va_degree),
+            "load (MW)": lambda bus: fixed(bus.load_mw),
+            "load (MVAr)": lambda bus: fixed(bus.load_mvar),
+            "price ($/MWh)": lambda bus: fixed(bus.price_per_mwh, 3),
+            **{f"marginal {name} ({unit})": partial(marginal, name) for name, unit in marginals.items()},
+        },
+        lambda bus: "bad" if excess_pu(bus) > 1e-5 else "",
+        excess_pu,
+        kept="nearest to a voltage limit",
+    )
+
+
+def _branch_table(branches: Sequence[BranchRow]) -> Table:
+    def tone(row: BranchRow) -> Tone:
+        return "bad" if (difference(row.loading_percent, row.max_loading_percent) or 0) > 0.01 else ""
+
+    return Table.of(
+        "",
+        branches,
+        {
+            "branch": branch_label,
+            "P from (MW)": lambda row: fixed(row.p_from_mw),
+            "S (MVA)": lambda row: fixed(row.s_mva),
+            "rating (MVA)": lambda row: short(row.rating_mva),
+            "loading (%)": lambda row: fixed(row.loading_percent, 1),
+        },
+        tone,
+        lambda row: row.loading_percent or 0,
+        kept="that are loaded most",
+    )

@@ -1,0 +1,118 @@
+"""What one dispatch of a system says: its units, its periods and its balance."""
+
+from collections.abc import Callable, Iterator
+from functools import partial
+
+from eedopf.errors import listed
+from eedopf.model.records.common import Header
+from eedopf.model.records.dispatch import DispatchPoint, PeriodRow, UnitRow
+from eedopf.problems.totals import Share, totals
+from eedopf.report.numerals import fixed, number, short, span, whole, with_unit
+from eedopf.report.outline import Facts, Table
+from eedopf.report.outlines.answer import labelled
+from eedopf.report.outlines.totals import group_table
+
+
+def energy_unit(point: DispatchPoint) -> str:
+    return "MW" if len(point.periods) == 1 else "MWh"
+
+
+def unit_table(record: Header, point: DispatchPoint, brief_rows: int = 40) -> Table:
+    def emission(name: str, row: UnitRow) -> str:
+        return number(row.emissions.get(name), 6)
+
+    unit = energy_unit(point)
+    pollutants = dict.fromkeys(name for row in point.unit_details for name in row.emissions)
+    return Table.of(
+        "Units",
+        point.unit_details,
+        {
+            "unit": lambda row: row.name,
+            "bus": lambda row: whole(row.bus),
+            "fuel": lambda row: row.fuel,
+            "P (MW)" if unit == "MW" else "energy (MWh)": lambda row: fixed(row.energy_mwh, 3),
+            "P limits": lambda row: span(row.p_min_mw, row.p_max_mw),
+            labelled(record, "cost"): lambda row: fixed(row.cost),
+            **{labelled(record, name): partial(emission, name) for name in pollutants},
+            with_unit("curtailed", unit): lambda row: fixed(row.curtailed_mwh),
+        },
+        weight=lambda row: abs(row.energy_mwh or 0),
+        kept="with most output",
+        brief_rows=brief_rows,
+    )
+
+
+def balance_facts(point: DispatchPoint, price_unit: str = "") -> Facts:
+    def total(field: str) -> str:
+        values = [getattr(period, field) for period in point.periods]
+        return "" if None in values else f"{fixed(sum(values), 3)} {energy_unit(point)}"
+
+    imbalance_mw = max((abs(period.imbalance_mw or 0) for period in point.periods), default=0)
+    price = point.periods[0].marginal_price if len(point.periods) == 1 else None
+    idle = [
+        row.name for row in point.unit_details if row.energy_mwh is not None and abs(row.energy_mwh) < 5e-4
+    ]
+    curtailed_mwh = sum(row.curtailed_mwh or 0 for row in point.unit_details)
+    return Facts(
+        {
+            "demand": total("demand_mw"),
+            "losses": total("losses_mw"),
+            "imbalance": f"up to {short(imbalance_mw, 3)} MW" if imbalance_mw > 1e-6 else "",
+            "marginal price": "" if price is None else f"{number(price, 6)} {price_unit}",
+            "at 0 MW": listed(idle),
+            "curtailed": f"{fixed(curtailed_mwh)} {energy_unit(point)}" if curtailed_mwh >= 0.005 else "",
+        }
+    )
+
+
+def hourly_unit(record: Header, objective: str) -> str:
+    """Of one period's share, where the record's own unit is that of a total."""
+    unit = record.objective_units.get(objective, "")
+    return "MW" if unit == "MWh" else unit and f"{unit}/h"
+
+
+def period_table(record: Header, point: DispatchPoint, price_unit: str = "", brief_rows: int = 24) -> Table:
+    def objective(name: str, row: PeriodRow) -> str:
+        return number(row.objectives.get(name), 6)
+
+    names = [name for name in point.objectives if name != "losses"]
+    return Table.of(
+        "Periods",
+        point.periods if len(point.periods) > 1 else [],
+        {
+            "period": lambda row: whole(row.period),
+            "status": lambda row: "" if row.status == "feasible" else row.status,
+            "demand (MW)": lambda row: fixed(row.demand_mw, 1),
+            "losses (MW)": lambda row: fixed(row.losses_mw),
+            "AC losses (MW)": lambda row: fixed(row.ac_losses_mw),
+            **{with_unit(name, hourly_unit(record, name)): partial(objective, name) for name in names},
+            "sale price ($/MWh)": lambda row: fixed(row.price_per_mwh),
+            with_unit("marginal price", price_unit): lambda row: number(row.marginal_price, 5),
+        },
+        lambda row: "" if row.status == "feasible" else "bad",
+        lambda row: (row.demand_mw or 0) + 1e12 * (row.status != "feasible"),
+        kept="that fail or have most demand",
+        brief_rows=brief_rows,
+    )
+
+
+def output_table(point: DispatchPoint, brief_rows: int = 24) -> Table:
+    """A terminal shows it for a handful of units."""
+
+    def output(unit: int, row: PeriodRow) -> str:
+        return fixed(row.p_mw[unit], 1)
+
+    columns: dict[str, Callable[[PeriodRow], str]] = {"period": lambda row: whole(row.period)}
+    for unit, name in enumerate(point.units):
+        columns[f"{name} ({unit + 1})" if name in columns else name] = partial(output, unit)
+    periods = point.periods if len(point.periods) > 1 else []
+    return Table.of("Output (MW)", periods, columns, brief_rows=brief_rows * (len(point.units) <= 10))
+
+
+def group_tables(record: Header, point: DispatchPoint) -> Iterator[Table]:
+    for kind in ("fuel", "area"):
+        groups = totals(
+            Share(getattr(row, kind), row.energy_mwh, row.cost, row.emissions, row.curtailed_mwh)
+            for row in point.unit_details
+        )
+        yield group_table(record, kind, groups, unit=energy_unit(point))

@@ -1,0 +1,61 @@
+"""What a result of `solve` says."""
+
+from eedopf.errors import listed
+from eedopf.model.records.ac import SolveRecord
+from eedopf.report.labels import element_label
+from eedopf.report.numerals import fixed
+from eedopf.report.outline import Facts, Outline, Section
+from eedopf.report.outlines import answer, limits, network
+from eedopf.report.outlines.security import security_blocks, security_lines
+from eedopf.report.outlines.totals import group_table
+
+
+def outline(record: SolveRecord) -> Outline:
+    before = record.present
+    return Outline(
+        answer.headline(record),
+        [
+            network.verification_line(record, record),
+            *security_lines(record.security),
+            *limits.cap_lines(record),
+            *answer.stopped(record),
+        ],
+        answer.key_figures(record, record.objectives, before.objectives if before else None),
+        [
+            limits.trouble_section(record.violations, record.diagnosis),
+            answer.compromise_section(record),
+            Section("Security", *security_blocks(record, record.security)),
+            Section("Set-points", *network.setpoint_tables(record, before), _unit_facts(record)),
+            limits.binding_section(record),
+            Section("Network", network.state_facts(record), _before_facts(record)),
+            Section("For one more MW of load", network.price_facts(record, record)),
+            Section(
+                "Totals",
+                group_table(record, "fuel", record.by_fuel, before.by_fuel if before else ()),
+                group_table(record, "area", record.by_area, before.by_area if before else ()),
+            ),
+            answer.search_section(record, network.count_facts(record.counts)),
+            *network.detail_sections(record, record, before),
+        ],
+        main_plots=("dispatch",),
+    )
+
+
+def _unit_facts(record: SolveRecord) -> Facts:
+    units = record.generators
+    idle = [row for row in units if row.p_mw is not None and abs(row.p_mw) < 0.005 < (row.p_max_mw or 0)]
+    curtailed = [row for row in units if (row.curtailed_mw or 0) >= 0.005]
+    curtailed.sort(key=lambda row: -(row.curtailed_mw or 0))
+    each = listed(f"{element_label(row)} ({fixed(row.curtailed_mw)})" for row in curtailed)
+    return Facts(
+        {
+            "switched off": listed(map(element_label, record.switched_off)),
+            "on, at 0 MW": listed(map(element_label, idle)),
+            "curtailed": each and f"{fixed(sum(row.curtailed_mw or 0 for row in curtailed))} MW: {each}",
+        }
+    )
+
+
+def _before_facts(record: SolveRecord) -> Facts:
+    state = limits.breach_summary(record.present.violations) if record.present else "no power flow was found"
+    return Facts({"before": f"at the input's own operating point, {state}"})

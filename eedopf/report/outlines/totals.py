@@ -1,0 +1,38 @@
+"""Output, cost and emission by fuel and by area."""
+
+from collections.abc import Sequence
+from functools import partial
+
+from eedopf.model.records.common import GroupRow, Header
+from eedopf.report.numerals import fixed, number, with_unit
+from eedopf.report.outline import Table
+from eedopf.report.outlines.answer import labelled
+
+
+def group_table(
+    record: Header, kind: str, after: Sequence[GroupRow], before: Sequence[GroupRow] = (), unit: str = "MW"
+) -> Table:
+    """Empty where a single group would only repeat the totals."""
+    now, earlier = ({row.name: row for row in rows} for rows in (after, before))
+    names = list({**now, **earlier})
+
+    def cell(rows: dict[str, GroupRow], field: str, name: str) -> str:
+        if (row := rows.get(name)) is None:
+            return ""
+        if field.endswith("_mw"):
+            return fixed(getattr(row, field), 1)
+        return number(row.cost if field == "cost" else row.emissions.get(field), 6)
+
+    fields = {"output_mw": with_unit("output", unit), "cost": labelled(record, "cost")}
+    fields |= {name: labelled(record, name) for row in after for name in row.emissions}
+    columns = {}
+    for field, header in fields.items():
+        columns[f"{header} before"] = partial(cell, earlier, field)
+        columns[f"{header} after" if before else header] = partial(cell, now, field)
+    columns[with_unit("curtailed", unit)] = partial(cell, now, "curtailed_mw")
+    return Table.of(
+        f"By {kind}",
+        names if len(names) > 1 else [],
+        {kind: lambda name: name or "(none)", **columns},
+        kept="with most output",
+    )
