@@ -1,10 +1,14 @@
 """What the tests of network files share: the trap files, solved points and a comparison of models."""
 
+import copy
+import warnings
 from dataclasses import fields
 from pathlib import Path
 
 import numpy as np
+from pypower.api import ppoption, runpf
 
+from eedopf.io.networks import NetworkInput, read_network
 from eedopf.model.grid import energise
 from eedopf.model.network import Network, OperatingPoint
 from eedopf.powerflow.batch import PowerFlow
@@ -50,3 +54,77 @@ def assert_same_network(one: Network, other: Network, rtol: float = 0) -> None:
                 assert a == b, (table, field.name)
             else:
                 np.testing.assert_allclose(a, b, rtol=rtol, atol=rtol, err_msg=f"{table}.{field.name}")
+
+
+def read_text(tmp_path: Path, text: str, name: str = "case.m") -> NetworkInput:
+    (tmp_path / name).write_text(text, encoding="utf-8")
+    return read_network(tmp_path / name)
+
+
+def small_case() -> dict:
+    """Three buses in a ring, with a tapped branch and two units."""
+    return {
+        "version": "2",
+        "baseMVA": 100.0,
+        "bus": np.array(
+            [
+                [1, 3, 0, 0, 0, 0, 1, 1, 0, 138, 1, 1.1, 0.9],
+                [2, 2, 20, 5, 0, 0, 1, 1, 0, 138, 1, 1.1, 0.9],
+                [3, 1, 90, 30, 0, 4, 2, 1, 0, 230, 1, 1.1, 0.9],
+            ]
+        ),
+        "gen": np.array(
+            [
+                [1, 60, 0, 90, -90, 1.03, 100, 1, 200, 0, *[0] * 11],
+                [2, 50, 0, 60, -60, 1.02, 100, 1, 80, 5, *[0] * 11],
+            ]
+        ),
+        "branch": np.array(
+            [
+                [1, 2, 0.02, 0.08, 0.03, 150, 0, 0, 0, 0, 1, -360, 360],
+                [1, 3, 0.01, 0.11, 0.04, 150, 0, 0, 0.97, 0, 1, -360, 360],
+                [2, 3, 0.04, 0.14, 0.02, 150, 0, 0, 0, 0, 1, -360, 360],
+            ]
+        ),
+        "gencost": np.array([[2, 0, 0, 3, 0.02, 20, 100], [2, 0, 0, 3, 0.05, 18, 50]]),
+    }
+
+
+def random_case(seed: int) -> dict:
+    """A meshed network with gapped bus numbers, shifters, shared buses and elements out of service."""
+    rng = np.random.default_rng(seed)
+    buses, units = int(rng.integers(5, 12)), int(rng.integers(3, 7))
+    numbers = rng.choice(5000, buses, replace=False) + 1
+    bus = np.tile([0, 1, 0, 0, 0, 0, 1, 1, 0, 0, 1, 1.2, 0.8], (buses, 1))
+    bus[:, 0], bus[:, 9] = numbers, rng.choice([0, 20, 110], buses)
+    bus[:, 2:6] = rng.random((buses, 4)) * [20, 8, 1, 4]
+    bus[:3, 1], bus[0, 8] = (3, 2, 2), rng.uniform(-10, 10)
+    gen = np.tile([0, 0, 0, np.inf, -80, 1.02, 100, 1, 300, 0, *[0] * 11], (units, 1))
+    gen[:, 0], gen[:, 1:3] = numbers[[0, *rng.integers(0, 5, units - 1)]], rng.random((units, 2)) * [25, 5]
+    gen[2:, 7] = rng.random(units - 2) < 0.7
+    tree = [(int(rng.integers(end)), end) for end in range(1, buses)]
+    ends = np.array(tree + [rng.choice(buses, 2, replace=False) for _ in range(4)])
+    branch = np.tile([0.0] * 10 + [1, -360, 360], (len(ends), 1))
+    branch[:, :2] = numbers[rng.permuted(ends, axis=1)]
+    branch[:, 2:6] = [0, 0.02, 0, 300] + rng.random((len(ends), 4)) * [0.01, 0.05, 0.05, 100]
+    tapped = rng.random(len(ends)) < 0.4
+    branch[tapped, 8:10] = rng.uniform([0.97, -2], [1.03, 2], (tapped.sum(), 2))
+    branch[-1, 10] = 0
+    gencost = np.column_stack([np.tile([2, 0, 0, 3], (units, 1)), rng.random((units, 3)) * [0.1, 30, 100]])
+    return {"version": "2", "baseMVA": 100.0, "bus": bus, "gen": gen, "branch": branch, "gencost": gencost}
+
+
+def pypower_flow(case: dict) -> dict:
+    with warnings.catch_warnings(action="ignore"):
+        solved, converged = runpf(copy.deepcopy(case), ppoption(VERBOSE=0, OUT_ALL=0))
+    assert converged
+    return solved
+
+
+def damaged(content: bytes, rng: np.random.Generator, insertions: list[bytes]) -> bytes:
+    """The file cut off, or with a few bytes dropped, overwritten, repeated or put in."""
+    at = int(rng.integers(len(content)))
+    end = at + int(rng.integers(1, 12))
+    middle = (b"", rng.bytes(end - at), content[at:end] * 2, insertions[rng.integers(len(insertions))])
+    kind = rng.integers(len(middle) + 1)
+    return content[:at] if kind == len(middle) else content[:at] + middle[kind] + content[end:]

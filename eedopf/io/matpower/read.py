@@ -61,7 +61,7 @@ def _notices(case: MatpowerCase, network: Network) -> tuple[str, ...]:
     if (rows := np.flatnonzero(~network.buses.in_service & (case.bus[:, Bus.PD] != 0))).size:
         notices.append(
             f"{case.bus[rows, Bus.PD].sum():g} MW of load is not served, as the file marks its buses as "
-            f"isolated (type 4): {listed(map(network.bus_label, rows))}."
+            f"isolated (type 4): {listed(map(network.bus_label, rows.tolist()))}."
         )
     return tuple(notices)
 

@@ -103,6 +103,7 @@ def check_net(source: Source) -> None:
         if len(net[name]):
             _check_table(source, name, *(group.split() for group in columns))
     _check_switches(source)
+    _check_transformers(source)
     _check_features(source)
     if net.ext_grid.empty and not flags(net.gen, "slack", False).any():
         raise InputError(
@@ -152,10 +153,28 @@ def _check_switches(source: Source) -> None:
         rows, table = matters & (kinds == kind), source.net[name]
         known = switch.element.isin(table.index).to_numpy()
         source.refuse_rows("switch", rows & ~known, f"its element is not in the {name} table.")
-        if columns and rows.any():
+        if kind == "b" and rows.any():
+            here, there = (
+                table.vn_kv.reindex(switch[column]).to_numpy(float) for column in ("bus", "element")
+            )
+            fuses = rows & (floats(switch, "z_ohm", 0.0) <= 0)
+            source.refuse_rows(
+                "switch", fuses & ~np.isclose(here, there), "it joins buses of different vn_kv."
+            )
+        elif rows.any():
             ends = table[columns.split()].reindex(switch.element).to_numpy()
             at_end = (ends == switch.bus.to_numpy()[:, None]).any(axis=1)
             source.refuse_rows("switch", rows & ~at_end, f"its bus is at no end of its {name}.")
+
+
+def _check_transformers(source: Source) -> None:
+    for name, winding in (("trafo", ""), ("trafo3w", "_hv"), ("trafo3w", "_mv"), ("trafo3w", "_lv")):
+        whole, real = (np.abs(floats(source.net[name], f"{part}{winding}_percent")) for part in ("vk", "vkr"))
+        source.refuse_rows(
+            name,
+            source.in_service(name) & ((whole == 0) | (real > whole)),
+            f"its impedance vk{winding}_percent must not be 0, nor less than vkr{winding}_percent.",
+        )
 
 
 def _check_features(source: Source) -> None:

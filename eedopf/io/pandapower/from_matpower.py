@@ -14,6 +14,7 @@ from eedopf.io.matpower.case import MatpowerCase
 from eedopf.io.matpower.columns import Branch, Bus
 from eedopf.io.pandapower.cells import empty_net, names, or_nan
 from eedopf.model.arrays import BoolArray, FloatArray, IntArray
+from eedopf.model.grid import components
 from eedopf.model.network import Network
 
 _FREQUENCY_HZ = 50.0
@@ -28,6 +29,9 @@ def build_net(case: MatpowerCase, network: Network, ratio: FloatArray) -> Any:
     buses, loads, branches = network.buses, network.loads, network.branches
     number = case.bus[:, Bus.BUS_I].astype(np.int64)
     base_kv = np.where(case.bus[:, Bus.BASE_KV] > 0, case.bus[:, Bus.BASE_KV], _DEFAULT_KV)
+    # Buses that a switch joins must share their base.
+    group = components(len(buses), branches.bus[branches.is_tie])
+    base_kv = base_kv[np.unique(group, return_index=True)[1][group]]
     pp.create_buses(net, len(number), base_kv, index=number, in_service=buses.in_service)
     net.bus["name"], net.bus["zone"] = names(buses.elements), list(buses.area)
     net.bus["min_vm_pu"], net.bus["max_vm_pu"] = or_nan(buses.vm_min_pu), or_nan(buses.vm_max_pu)

@@ -178,7 +178,7 @@ def _with_costs(source: Source, units: Generators, notices: list[str]) -> Genera
             [floats(table, column, np.nan if column in table else 0.0) for column in P_COSTS + Q_COSTS]
         )
         source.refuse_rows(
-            name, ~(np.abs(coefficients) < 1e100).all(axis=1), "a coefficient is NaN or infinite."
+            name, ~(np.abs(coefficients).sum(axis=1) < 1e100), "a coefficient is NaN or infinite."
         )
         owners = zip(
             texts(table, "et"), floats(table, "element").tolist(), texts(table, "power_type"), strict=True

@@ -21,6 +21,7 @@ from eedopf.model.units import Element
 class _State(NamedTuple):
     """For each unit. The set-points of one that is not energised are the input's."""
 
+    running: BoolArray
     bus_index: IntArray
     p_mw: np.ndarray
     q_mvar: np.ndarray
@@ -64,6 +65,7 @@ def _state(network: Network, point: OperatingPoint) -> _State:
     is_grid = np.array([element.table == "ext_grid" for element in units.elements], dtype=bool)
     balances = np.where(running, point.balances, is_grid)
     return _State(
+        running=running,
         bus_index=np.array([buses.elements[bus].number for bus in units.bus], dtype=np.int64),
         p_mw=np.where(running, point.p_mw, units.p_mw),
         q_mvar=np.where(running, point.q_mvar, units.q_mvar),
@@ -82,7 +84,7 @@ def _fits_its_table(units: Generators, state: _State) -> BoolArray:
     fits = (own_role == state.role) | (
         (table == "gen") & (state.role == "ext_grid") & (np.abs(state.va_degree) < 1e-9)
     )
-    fits &= units.in_service | (table != "xward")
+    fits &= state.running | (table != "xward")
     start, end = np.flatnonzero(table == "dcline").reshape(2, -1)
     fits[start] = fits[end] = fits[start] & fits[end] & (units.in_service[start] == units.in_service[end])
     return fits
