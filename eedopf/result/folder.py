@@ -17,6 +17,7 @@ from eedopf.io.points import points_text, read_points
 from eedopf.model.records.ac import CheckRecord, SolveRecord
 from eedopf.model.records.common import FORMAT, Header
 from eedopf.model.records.dispatch import DispatchRecord, SystemCheckRecord
+from eedopf.model.records.front import FrontRecord
 from eedopf.options.settings import Settings
 from eedopf.result.solved_network import solved_network
 from eedopf.result.tables import all_tables
@@ -35,6 +36,7 @@ def record_type(fields: dict[str, Any]) -> type[Header] | None:
     types: dict[str, type[Header]] = {
         "solve": SolveRecord,
         "dispatch": DispatchRecord,
+        "front": FrontRecord,
         "check": SystemCheckRecord if of_system else CheckRecord,
     }
     return types.get(str(fields.get("command")))
