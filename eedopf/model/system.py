@@ -1,5 +1,6 @@
 """A dispatch system: units, demand and loss coefficients, with no network."""
 
+from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass
 
@@ -55,4 +56,6 @@ class System:
 
     @property
     def unit_names(self) -> list[str]:
-        return [element.name or element.key for element in self.units.elements]
+        """Where a name is missing or repeats, the form `gen:3`."""
+        uses = Counter(element.name for element in self.units.elements)
+        return [e.name if e.name and uses[e.name] == 1 else e.key for e in self.units.elements]

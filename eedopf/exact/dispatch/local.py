@@ -17,7 +17,7 @@ from eedopf.problems.dispatch.repair import repair
 from eedopf.problems.goal import Goal
 
 if TYPE_CHECKING:
-    from eedopf.exact.dispatch.smooth import Smoothed, SmoothDispatch
+    from eedopf.exact.dispatch.smooth import SmoothDispatch, Smoothed
 
 _PROGRAMS_KEPT = 8
 _MOST_CROSSINGS = 4
@@ -37,7 +37,7 @@ class Curves:
         self._programs: dict[bytes, SmoothDispatch] = {}
 
     def judged(self, goal: Goal, p_mw: FloatArray) -> Candidate:
-        """The point with its score. A repair could nudge a unit onto another fuel, so none is made lightly."""
+        """The point with its score, repaired only if it must be: that could nudge a unit to another fuel."""
         p_mw = p_mw.reshape(self.horizon.shape)
         if not all((reading.excess_mw <= 1e-8).all() for reading in readings(self.horizon, p_mw)):
             p_mw = repair(self.horizon, p_mw[None]).p_mw[0]

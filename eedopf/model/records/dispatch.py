@@ -104,7 +104,7 @@ class NetworkFlow(Record):
     losses_agree: bool
     #: By the power flow, summed over the periods.
     objectives: dict[str, Number]
-    #: The solved network, if there is one period.
+    #: The solved network, in the period of most demand.
     point: AcPoint | None = None
 
 
@@ -125,6 +125,8 @@ class CheckedDispatch(DispatchPoint):
     name: str
     #: The objectives that the table printed beside the outputs.
     printed: dict[str, Number]
+    #: The units that the table left out, whose outputs come from the input.
+    from_file: list[str] = Field(default_factory=list)
 
 
 class SystemCheckRecord(Header):

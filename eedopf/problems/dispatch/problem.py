@@ -64,6 +64,9 @@ class DispatchProblem:
         suffixes = [f"@{period + 1}" for period in range(periods)] if periods > 1 else [""]
         return tuple(f"{unit.key}.p_mw{suffix}" for suffix in suffixes for unit in units)
 
+    def with_balance(self, balance: str) -> "DispatchProblem":
+        return DispatchProblem(self.horizon, self.objectives, balance, self._own)
+
     def evaluate(self, x: FloatArray, rng: np.random.Generator | None = None) -> Scores:
         """The violation is the MW by which the repaired candidate still fails to balance."""
         lots = None

@@ -1,0 +1,155 @@
+"""`dispatch` on an AC case: derive the loss formula, dispatch, and repeat until the losses agree."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from eedopf.model.records.common import LimitRow
+from eedopf.model.records.dispatch import DispatchPoint, NetworkFlow
+from eedopf.model.system import LossFormula
+from eedopf.powerflow.start import proportional_dispatch_mw
+from eedopf.problems.ac import audit
+from eedopf.problems.ac.solved import Solved
+from eedopf.problems.dispatch.describe import status_of
+from eedopf.problems.goal import Goal
+from eedopf.workflows.ac_task import AcTask
+from eedopf.workflows.compromise import Request
+from eedopf.workflows.job import Job
+from eedopf.workflows.network_periods import NetworkPeriod, network_periods, system_on
+from eedopf.workflows.system_answer import SystemAnswer, answer_system
+from eedopf.workflows.system_task import in_each_period, require_data
+
+_MOST_ROUNDS = 12
+#: The balancing unit takes up the difference, so it must stay well within the limits' tolerance.
+_AGREE_MW = 1e-4
+
+
+class NetworkAnswer(NamedTuple):
+    found: SystemAnswer
+    point: DispatchPoint
+    network: NetworkFlow
+    notices: list[str]
+
+
+class _Round(NamedTuple):
+    found: SystemAnswer
+    flows: list[Solved]
+    #: The largest difference between the formula's losses and the power flow's. NaN if none converged.
+    error_mw: float
+
+
+def dispatch_network(job: Job, request: Request) -> NetworkAnswer:
+    cases = in_each_period(job.case)
+    require_data(cases, request.needed)
+    periods = network_periods(cases, job.settings.search.threads)
+    is_derived = job.case.losses is None and "losses" not in job.case.options
+    if is_derived:
+        last, rounds = _until_losses_agree(job, request, periods)
+    else:
+        last, rounds = _round(job, request, periods, [period.given_losses() for period in periods], False), 0
+
+    peak = int(last.found.task.horizon.demand_mw.argmax())
+    task = AcTask(periods[peak].case, job.settings.changed(refine=False), periods[peak].ac)
+    at_peak = task.audited(last.flows[peak], Goal(), verify=job.settings.answer.verify)
+    hourly = [period.ac.all_objectives(solved) for period, solved in zip(periods, last.flows, strict=True)]
+    summed = [name for name in last.found.task.dispatch.units if all(name in values for values in hourly)]
+    network = NetworkFlow(
+        rounds=rounds,
+        losses_agree=bool(last.error_mw <= _AGREE_MW),
+        objectives={name: sum(values[name] for values in hourly) for name in summed},
+        point=at_peak,
+    )
+    broken = [
+        row.model_copy(update={"period": t + 1})
+        for t, (period, solved) in enumerate(zip(periods, last.flows, strict=True))
+        for row in (at_peak.violations if t == peak else _broken_limits(period, solved))
+    ]
+    notices = task.notices([at_peak])
+    if is_derived and last.error_mw > _AGREE_MW:
+        notices.append(
+            f"After {rounds} rounds the formula's losses still differ from the power flow's by up to "
+            f"{last.error_mw:.3g} MW, which the balancing unit takes up."
+        )
+    if broken:
+        notices.append(
+            "Fast mode does not see the network's limits, and this dispatch breaks some. Use solve."
+        )
+    point = _with_network(last.found.point(), periods[0], broken, [values["losses"] for values in hourly])
+    return NetworkAnswer(last.found, point, network, notices)
+
+
+def _until_losses_agree(job: Job, request: Request, periods: Sequence[NetworkPeriod]) -> tuple[_Round, int]:
+    """The swarm gets its full budget only once the formula has all but settled."""
+    losses = [_first_losses(period) for period in periods]
+    brief = job.settings.search.refine
+    for count in range(1, _MOST_ROUNDS + 1):
+        job.watch.report("matching the losses", count, _MOST_ROUNDS)
+        last = _round(job, request, periods, losses, brief and count < _MOST_ROUNDS)
+        if job.watch.should_stop() or not (brief or last.error_mw > _AGREE_MW):
+            break
+        brief = brief and last.error_mw > 100 * _AGREE_MW
+        losses = [
+            period.derived_losses(solved) if solved.flows.converged[0] else formula
+            for period, solved, formula in zip(periods, last.flows, losses, strict=True)
+        ]
+    return last, count
+
+
+def _first_losses(period: NetworkPeriod) -> LossFormula | None:
+    """Around all units at one share of their ranges, or else around the input's own dispatch."""
+    stored = period.ac.power_flow.stored
+    for p_mw in (proportional_dispatch_mw(period.ac.grid)[None], stored.p_mw):
+        solved = period.ac.solve_as_given(period.ac.controls.with_following_q(stored._replace(p_mw=p_mw)))
+        if solved.flows.converged[0]:
+            return period.derived_losses(solved)
+    return None
+
+
+def _round(
+    job: Job,
+    request: Request,
+    periods: Sequence[NetworkPeriod],
+    losses: Sequence[LossFormula | None],
+    brief: bool,
+) -> _Round:
+    found = answer_system(job, request, system_on(periods, losses), brief)
+    flows = [period.flow(p_mw) for period, p_mw in zip(periods, found.p_mw, strict=True)]
+    outputs_mw = np.array([period.outputs_mw(solved) for period, solved in zip(periods, flows, strict=True)])
+    with np.errstate(all="ignore"):
+        errors_mw = np.abs(found.task.horizon.imbalance_mw(outputs_mw))
+    converged = [solved.flows.converged[0] for solved in flows]
+    return _Round(found, flows, float(np.fmax.reduce(np.where(converged, errors_mw, np.nan))))
+
+
+def _broken_limits(period: NetworkPeriod, solved: Solved) -> list[LimitRow]:
+    if not solved.flows.converged[0]:
+        return [audit.no_convergence()]
+    return audit.violations(audit.readings(solved, period.ac.limits))
+
+
+def _with_network(
+    point: DispatchPoint, period: NetworkPeriod, broken: list[LimitRow], ac_losses_mw: Sequence[float]
+) -> DispatchPoint:
+    network, violations = period.ac.grid.network, point.violations + broken
+    buses = network.generators.bus[period.rows]
+    units = [
+        row.model_copy(update={"bus": network.buses.elements[bus].number, "area": network.buses.area[bus]})
+        for row, bus in zip(point.unit_details, buses, strict=True)
+    ]
+    failing = {row.period for row in violations}
+    rows = [
+        {
+            **dict(row),
+            "ac_losses_mw": losses_mw,
+            "status": "infeasible" if row.period in failing else "feasible",
+        }
+        for row, losses_mw in zip(point.periods, ac_losses_mw, strict=True)
+    ]
+    changes = {
+        "status": status_of(violations),
+        "violations": violations,
+        "unit_details": units,
+        "periods": rows,
+    }
+    return DispatchPoint.model_validate({**dict(point), **changes})

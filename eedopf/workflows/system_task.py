@@ -1,0 +1,119 @@
+"""A dispatch system made ready to optimise: its problem, its audit and its exact method."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from eedopf.errors import InputError, unknown
+from eedopf.exact.dispatch.method import ExactDispatch
+from eedopf.exact.dispatch.prices import binding, prices_at
+from eedopf.exact.method import Refined
+from eedopf.io.case import Case
+from eedopf.model.arrays import FloatArray
+from eedopf.model.records.dispatch import DispatchPoint
+from eedopf.model.system import System
+from eedopf.options.parsers import name_of
+from eedopf.options.settings import Settings
+from eedopf.problems.dispatch import audit
+from eedopf.problems.dispatch.describe import describe
+from eedopf.problems.dispatch.horizon import Horizon
+from eedopf.problems.dispatch.problem import DispatchProblem, objective_units
+from eedopf.problems.goal import Goal
+from eedopf.workflows.optimise import Task, Verdict
+
+#: Outputs that a default swarm may score in all: beside the exact method, and alone.
+_WORK_BESIDE, _WORK_ALONE = 8_000_000, 60_000_000
+
+
+def in_each_period(case: Case) -> list[Case]:
+    """The case as its scenario has it in each period, or else the case alone."""
+    return [case.at_period(period) for period in case.periods] or [case]
+
+
+def joined_prices(cases: Sequence[Case]) -> FloatArray | None:
+    prices = [case.price_per_mwh for case in cases if case.price_per_mwh is not None]
+    return np.concatenate(prices) if len(prices) == len(cases) else None
+
+
+def require_data(cases: Sequence[Case], objectives: Sequence[str]) -> None:
+    for case in cases:
+        for name in ("demand", *objectives):
+            case.require(name)
+
+
+def system_of(case: Case, objectives: Sequence[str] = ()) -> System:
+    """The system over all its periods. Raises if it lacks the data for one of `objectives`."""
+    cases = in_each_period(case)
+    require_data(cases, objectives)
+    systems = [each.model for each in cases if isinstance(each.model, System)]
+    if not case.periods:
+        return systems[0]
+    return replace(
+        systems[0],
+        demand_mw=np.concatenate([system.demand_mw for system in systems]),
+        price_per_mwh=joined_prices(cases),
+        varying=tuple(period for system in systems for period in system.periods),
+    )
+
+
+def dispatch_problem(
+    system: System, settings: Settings, objectives: Sequence[str], balance: str = "share"
+) -> DispatchProblem:
+    horizon = Horizon(system)
+    own = {name_of(entry): entry for entry in settings.goal.objectives or () if callable(entry)}
+    known = objective_units(horizon)
+    for name in objectives:
+        if name in own and name in ("cost", "emission", "profit", *known):
+            raise InputError(f"--objective: a function of your own may not be called {name}, which is taken.")
+        if name in own or name in known:
+            continue
+        if name == "profit":
+            raise InputError("profit needs a price for every period: give --demand a column price_per_mwh.")
+        if name in ("vpi", "deviation"):
+            raise InputError(f"{name} is an objective of voltages, which fast mode does not move. Use solve.")
+        raise unknown("objective", name, [*known, *own])
+    return DispatchProblem(horizon, objectives, balance, own)
+
+
+class SystemTask(Task):
+    def __init__(self, problem: DispatchProblem, refine: bool) -> None:
+        self.problem = self.dispatch = problem
+        self.horizon = problem.horizon
+        # Only the swarm can search a user's own function.
+        if refine and set(problem.objectives) <= objective_units(self.horizon).keys():
+            self.exact = ExactDispatch(self.horizon)
+
+    def budget(self) -> tuple[int, int]:
+        """The default particles and iterations."""
+        evaluations = (_WORK_BESIDE if self.exact else _WORK_ALONE) // len(self.problem.lower)
+        particles = int(np.clip(evaluations // 300, 20, 200))
+        return particles, int(
+            np.clip(evaluations // particles, 5, 300 if self.horizon.shape[0] == 1 else 1000)
+        )
+
+    def balance_by(self, repair: str) -> None:
+        """Takes up the repair that an algorithm's plan names."""
+        self.problem = self.dispatch = self.dispatch.with_balance(repair)
+
+    def judge(self, x: FloatArray) -> Verdict:
+        p_mw = x.reshape(self.horizon.shape)
+        return Verdict(self.dispatch.all_objectives(p_mw), audit.total_excess_mw(self.horizon, p_mw))
+
+    def point(self, x: FloatArray, goal: Goal, refined: Refined | None = None) -> DispatchPoint:
+        """The record of these outputs. It has prices if `refined` is this very point."""
+        p_mw, units = x.reshape(self.horizon.shape), self.dispatch.units
+        values = self.dispatch.all_objectives(p_mw)
+        violations = audit.violations(self.horizon, p_mw) + goal.broken_caps(values, units)
+        is_optimum = refined is not None and refined.x is x and not violations
+        prices = prices_at(self.horizon, goal, p_mw, values) if is_optimum else None
+        limits = binding(self.horizon, p_mw, prices)
+        limits += goal.binding_caps(values, units, prices.caps if prices else {})
+        marginal = prices.marginal if prices and not goal.bounds else None
+        return describe(self.dispatch, p_mw, violations, limits, marginal)
+
+
+def system_task(case: Case, settings: Settings, objectives: Sequence[str]) -> SystemTask:
+    """Of a case that is a system."""
+    problem = dispatch_problem(system_of(case, objectives), settings, objectives)
+    return SystemTask(problem, settings.search.refine)
