@@ -8,6 +8,7 @@ from eedopf.errors import InputError
 if TYPE_CHECKING:
     from eedopf.result import Result, read_result
     from eedopf.workflows.check import check
+    from eedopf.workflows.dispatch import dispatch
     from eedopf.workflows.library import load, power_flow
     from eedopf.workflows.problem import problem
     from eedopf.workflows.solve import solve
@@ -18,6 +19,7 @@ __all__ = [
     "InputError",
     "Result",
     "check",
+    "dispatch",
     "load",
     "power_flow",
     "problem",
@@ -29,6 +31,7 @@ __all__ = [
 _HOMES = {
     "Result": "result",
     "check": "workflows.check",
+    "dispatch": "workflows.dispatch",
     "load": "workflows.library",
     "power_flow": "workflows.library",
     "problem": "workflows.problem",

@@ -54,6 +54,18 @@ def solve(case: str, as_json: bool, **values: Any) -> None:
 
 
 @main.command()
+@click.argument("system")
+@options("dispatch")
+def dispatch(system: str, as_json: bool, **values: Any) -> None:
+    """Fast mode: losses by B matrix, one period or many, with a proved gap.
+
+    SYSTEM is a built-in name, a units table, or a folder of tables with no network file. It may
+    also be a CASE, whose loss coefficients are then derived from its power flow.
+    """
+    present(eedopf.dispatch, [system], keywords(values), as_json)
+
+
+@main.command()
 @click.argument("case")
 @click.argument("points", required=False)
 @options("check")

@@ -110,5 +110,7 @@ def write_folder(folder: Path, record: Header, case: Case | None) -> None:
 def _files_of_case(record: Header, case: Case) -> Iterator[tuple[str, str | bytes]]:
     if record.command in ("solve", "dispatch", "front"):
         yield "point.csv", points_text(case, read_points(record.model_dump(mode="json"), case))
+    if isinstance(record, DispatchRecord) and (found := record.loss_coefficients):
+        yield "losses.csv", csv_text(None, [*found.b_per_mw, found.b0, [found.b00_mw]])
     if isinstance(record, SolveRecord) and all(bus.vm_pu is not None for bus in record.buses):
         yield solved_file(*solved_network(record, case))

@@ -10,6 +10,8 @@ from eedopf.model.limits import TOLERANCE_PU
 from eedopf.model.network import Network, Taps
 from eedopf.model.points import GivenPoint
 from eedopf.model.records.ac import CheckedPoint, CheckRecord
+from eedopf.model.records.dispatch import SystemCheckRecord
+from eedopf.model.system import System
 from eedopf.problems.ac.describe import counts
 from eedopf.problems.ac.given import place_point
 from eedopf.problems.goal import Goal
@@ -33,7 +35,11 @@ def given_points(job: Job, points: Any) -> list[GivenPoint]:
     return read_points(points.to_dict() if isinstance(points, Result) else points, job.case)
 
 
-def check_record(job: Job, points: Any) -> CheckRecord:
+def check_record(job: Job, points: Any) -> CheckRecord | SystemCheckRecord:
+    if isinstance(job.case.model, System):
+        from eedopf.workflows.system_check import system_check_record
+
+        return system_check_record(job, None if points is None else given_points(job, points), points)
     settings = job.settings
     settings.refuse("workers scheduler", "spreads the periods of a --scenario, and this case has none.")
     given = [GivenPoint("the case's own", {}, {})] if points is None else given_points(job, points)

@@ -1,12 +1,13 @@
 """Why no feasible point was found on a network: the simple causes, then the smallest relaxation."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 
 import numpy as np
 
 from eedopf.model.grid import Grid
 from eedopf.model.limits import Limits
+from eedopf.model.problem import sense
 from eedopf.model.records.common import Diagnosis, LimitRow
 from eedopf.problems.ac import audit
 from eedopf.problems.goal import Goal
@@ -49,7 +50,7 @@ def diagnose(task: AcTask, optimiser: Optimiser, optimum: Optimum) -> tuple[Diag
     if len(relaxation) > _MOST_SENTENCES:
         causes.append(f"{len(relaxation) - _MOST_SENTENCES} more limits have to move too.")
     if not relaxation:
-        for cause, row in _unreachable_caps(task, optimiser, optimum.goal):
+        for cause, row in unreachable_caps(optimiser, optimum.goal, ac.units):
             causes.append(cause)
             relaxation.append(row)
     elastic = standing(task, optimum.goal, ac.controls.allowed(run.x))
@@ -63,7 +64,9 @@ def _sentence(row: LimitRow) -> str:
     return f"{row.element} needs {amount}: {_NEEDS[row.kind]} of {row.value:.6g} in place of {row.limit:g}."
 
 
-def _unreachable_caps(task: AcTask, optimiser: Optimiser, goal: Goal) -> Iterator[tuple[str, LimitRow]]:
+def unreachable_caps(
+    optimiser: Optimiser, goal: Goal, units: Mapping[str, str]
+) -> Iterator[tuple[str, LimitRow]]:
     """Takes the caps in turn, each under those before it, as relaxed."""
     kept: dict[str, float] = {}
     for name, cap in goal.caps.items():
@@ -71,14 +74,15 @@ def _unreachable_caps(task: AcTask, optimiser: Optimiser, goal: Goal) -> Iterato
         if attempt is None or attempt.point is None or not attempt.point.feasible:
             return
         least = attempt.point.objectives[name]
-        if least > cap:
-            row = replace(goal, caps={name: cap}).cap_row(name, attempt.point.objectives, task.ac.units)
+        if broken := sense(name) * (least - cap) > 0:
+            row = replace(goal, caps={name: cap}).cap_row(name, attempt.point.objectives, units)
             beside = f" under the caps on {', '.join(kept)}" if kept else ""
+            best, beyond = ("least", "above its cap") if sense(name) > 0 else ("most", "below its floor")
             yield (
-                f"The least {name} that was found{beside} is {least:.7g} {row.unit}, above its cap of {cap:g}.",
+                f"The {best} {name} that was found{beside} is {least:.7g} {row.unit}, {beyond} of {cap:g}.",
                 row,
             )
-        kept[name] = max(cap, least + 1e-6 * abs(least))
+        kept[name] = least + sense(name) * 1e-6 * abs(least) if broken else cap
 
 
 def _capacity(grid: Grid) -> Iterator[str]:

@@ -7,6 +7,7 @@ import numpy as np
 from eedopf.errors import InputError
 from eedopf.model.arrays import FloatArray
 from eedopf.model.problem import Problem, Scores
+from eedopf.model.system import System
 from eedopf.problems.goal import Capped, Goal
 from eedopf.workflows.ac_task import ac_problem
 from eedopf.workflows.compromise import Request
@@ -42,5 +43,12 @@ def problem(case: Any, **options: Any) -> UserProblem:
     those under "The case" in `eedopf solve --help`."""
     with started("problem", case, options) as job:
         request = Request.of(job.settings.goal)
-        inner = ac_problem(job.case, job.settings, request.needed)
+        inner: Problem
+        if isinstance(job.case.model, System):
+            from eedopf.workflows.system_task import dispatch_problem, system_of
+
+            job.settings.refuse("controls", "needs a network, and this is a dispatch system.")
+            inner = dispatch_problem(system_of(job.case, request.needed), job.settings, request.needed)
+        else:
+            inner = ac_problem(job.case, job.settings, request.needed)
         return UserProblem(Capped(inner, request.objectives, Goal(caps=request.caps)))
