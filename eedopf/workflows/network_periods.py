@@ -104,7 +104,7 @@ def _grid(case: Case, demand_mw: float | None) -> Grid:
     grid = energise(network, case.name)
     if len(grid.balancing) > 1:
         raise InputError(
-            f"{case.origin} has {len(grid.balancing)} islands or reference buses, and fast mode keeps a single "
-            "balance. Use solve."
+            f"{case.origin} has {len(grid.balancing)} islands or reference buses, and fast mode keeps "
+            "a single balance. Use solve."
         )
     return grid

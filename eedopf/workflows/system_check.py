@@ -33,8 +33,8 @@ def system_check_record(job: Job, given: list[GivenPoint] | None, points: Any) -
     horizon = problem.horizon
     if given is None and (horizon.shape[0] > 1 or np.isnan(horizon.initial_mw).any()):
         raise InputError(
-            f"{job.case.origin} has no dispatch of its own to check. Give POINTS: a table with a row for each "
-            "unit (P1, P2, ...) and a column for each dispatch, or for each period."
+            f"{job.case.origin} has no dispatch of its own to check. Give POINTS: a table with a row for "
+            "each unit (P1, P2, ...) and a column for each dispatch, or for each period."
         )
     checked = audit_dispatches(job, problem, given or [GivenPoint("the initial outputs", {}, {})])
     return SystemCheckRecord(

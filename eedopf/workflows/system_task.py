@@ -78,11 +78,15 @@ def dispatch_problem(
 
 class SystemTask(Task):
     def __init__(self, problem: DispatchProblem, refine: bool) -> None:
-        self.problem = self.dispatch = problem
+        self.dispatch = problem
         self.horizon = problem.horizon
         # Only the swarm can search a user's own function.
         if refine and set(problem.objectives) <= objective_units(self.horizon).keys():
             self.exact = ExactDispatch(self.horizon)
+
+    @property
+    def problem(self) -> DispatchProblem:
+        return self.dispatch
 
     def budget(self) -> tuple[int, int]:
         """The default particles and iterations."""
@@ -94,7 +98,7 @@ class SystemTask(Task):
 
     def balance_by(self, repair: str) -> None:
         """Takes up the repair that an algorithm's plan names."""
-        self.problem = self.dispatch = self.dispatch.with_balance(repair)
+        self.dispatch = self.dispatch.with_balance(repair)
 
     def judge(self, x: FloatArray) -> Verdict:
         p_mw = x.reshape(self.horizon.shape)
