@@ -71,7 +71,7 @@ class Flight:
         # Full-size copies: numpy is several times slower when it broadcasts along short rows.
         self._lower, self._upper = (np.tile(end, (len(start), 1)) for end in (lower, upper))
         span = self._upper - self._lower
-        self._max_speed = span * (math.inf if parameters.max_speed is None else parameters.max_speed)
+        self._max_speed = span + math.inf if parameters.max_speed is None else span * parameters.max_speed
         self._min_speed = -self._max_speed
         self.x = start.copy()
         if isinstance(parameters.start_speed, str):
