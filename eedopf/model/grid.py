@@ -74,12 +74,16 @@ class Grid:
         return np.where(self.generators.holds_voltage, position[self.generators.bus], -1)
 
     @cached_property
+    def deciding_holders(self) -> IntArray:
+        """For each held node the generator whose set-point counts: its last, as in MATPOWER."""
+        holders = np.flatnonzero(self.generators.holds_voltage)
+        last = np.empty(len(self.held_nodes), dtype=np.int64)
+        last[self.held_position[holders]] = holders
+        return last
+
+    @cached_property
     def held_vm_pu(self) -> FloatArray:
-        """The input's set-point of each held node. As in MATPOWER, its last generator decides."""
-        holds = self.generators.holds_voltage
-        vm_pu = np.empty(len(self.held_nodes))
-        vm_pu[self.held_position[holds]] = self.generators.vm_pu[holds]
-        return vm_pu
+        return self.generators.vm_pu[self.deciding_holders]
 
     @cached_property
     def is_input_node(self) -> BoolArray:
@@ -98,6 +102,8 @@ class Grid:
 
     def by_bus(self, of_nodes: FloatArray) -> FloatArray:
         """(..., nodes) -> (..., buses of the network), with NaN where a bus is not energised."""
+        if len(self.node_of_bus) == self.node_count:  # nothing is fused or left out
+            return of_nodes
         return np.where(self.node_of_bus >= 0, of_nodes[..., self.node_of_bus], np.nan)
 
     def node_label(self, node: int) -> str:

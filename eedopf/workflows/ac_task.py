@@ -13,6 +13,7 @@ from eedopf.model.arrays import FloatArray
 from eedopf.model.grid import energise
 from eedopf.model.limits import TOLERANCE_PU
 from eedopf.model.network import Network
+from eedopf.model.problem import Problem
 from eedopf.model.records.ac import AcPoint, Verification
 from eedopf.model.records.common import LimitRow
 from eedopf.options.parsers import name_of
@@ -68,12 +69,16 @@ class AcTask(Task):
 
     def __init__(self, case: Case, settings: Settings, ac: AcProblem) -> None:
         self.case, self.settings = case, settings
-        self.problem = self.ac = ac
-        if settings.search.refine and settings.command != "check":
+        self.ac = ac
+        if settings.search.refine and settings.command not in ("check", "problem"):
             from eedopf.exact.ac.refiner import AcRefiner
 
             self.exact = AcRefiner(ac)
             self.searches_around = ac.grid.node_count > _LARGE_NODES
+
+    @property
+    def problem(self) -> Problem:
+        return self.ac
 
     def budget(self) -> tuple[int, int]:
         """The default particles and iterations."""

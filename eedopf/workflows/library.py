@@ -1,7 +1,7 @@
 """The parts that Python users build on: a loaded case, and its batched power flow."""
 
-from collections.abc import Sequence
-from functools import cached_property
+from dataclasses import replace
+from functools import cached_property, lru_cache
 from typing import Any
 from weakref import WeakKeyDictionary
 
@@ -11,11 +11,17 @@ from eedopf.errors import InputError
 from eedopf.io.case import Case, load_case
 from eedopf.model.arrays import BoolArray, FloatArray
 from eedopf.model.grid import Grid, energise
+from eedopf.options.groups import SecurityOptions
 from eedopf.options.settings import Settings
 from eedopf.powerflow.batch import HOLD, SWITCH
+from eedopf.powerflow.layout import Setpoints
 from eedopf.problems.ac.problem import AcProblem
 from eedopf.problems.ac.solved import Solved
+from eedopf.problems.secure.contingencies import KEYWORDS
+from eedopf.problems.secure.problem import Ledger
+from eedopf.problems.secure.screen import Aftermath
 from eedopf.workflows.ac_task import network_of
+from eedopf.workflows.secure_task import ledger_of
 
 _prepared: "WeakKeyDictionary[Case, AcProblem]" = WeakKeyDictionary()
 
@@ -35,38 +41,42 @@ class PowerFlows:
     NaN marks a flow that did not converge, and a bus that is not energised.
     """
 
-    def __init__(self, parts: Sequence[Solved]) -> None:
-        self._parts, self._grid = parts, parts[0].grid
-
-    @cached_property
-    def converged(self) -> BoolArray:
-        return np.concatenate([part.flows.converged for part in self._parts])
+    def __init__(self, batch: Solved, aftermath: Aftermath | None = None) -> None:
+        self._grid, self._batch, self._aftermath = batch.grid, batch, aftermath
+        self.converged: BoolArray = batch.flows.converged
+        #: With `outages`, the name of each row's outage.
+        self.outages = [] if aftermath is None else [c.name for c in aftermath.contingencies]
 
     @cached_property
     def vm_pu(self) -> FloatArray:
-        return self._joined([part.vm_pu for part in self._parts])
+        return self._by_bus(self._batch.vm_pu)
 
     @cached_property
     def va_degree(self) -> FloatArray:
-        return self._joined([part.va_degree for part in self._parts])
+        return self._by_bus(self._batch.va_degree)
 
     @cached_property
     def p_mw(self) -> FloatArray:
         """0 for a generator that is out of service."""
-        return self._by_generator([part.p_mw for part in self._parts])
+        return self._by_generator("p_mw")
 
     @cached_property
     def q_mvar(self) -> FloatArray:
-        return self._by_generator([part.q_mvar for part in self._parts])
+        return self._by_generator("q_mvar")
 
-    def _by_generator(self, tables: list[FloatArray]) -> FloatArray:
-        whole = np.zeros((len(self.converged), len(self._grid.network.generators)))
-        whole[:, self._grid.generator_rows] = np.concatenate(tables)
-        return self._joined([whole])
+    def _by_bus(self, table: FloatArray) -> FloatArray:
+        for row, contingency in enumerate(self._aftermath.contingencies if self._aftermath else ()):
+            if len(dead := contingency.state.dead_nodes):
+                table[row, np.isin(self._grid.node_of_bus[: table.shape[1]], dead)] = np.nan
+        table[~self.converged] = np.nan
+        return table
 
-    def _joined(self, tables: list[FloatArray]) -> FloatArray:
-        table = tables[0] if len(tables) == 1 else np.concatenate(tables)
-        return table if self.converged.all() else np.where(self.converged[:, None], table, np.nan)
+    def _by_generator(self, quantity: str) -> FloatArray:
+        parts = [solved for _, solved, _ in self._aftermath.each()] if self._aftermath else [self._batch]
+        table = np.zeros((len(self.converged), len(self._grid.network.generators)))
+        table[:, self._grid.generator_rows] = np.concatenate([getattr(part, quantity) for part in parts])
+        table[~self.converged] = np.nan
+        return table
 
 
 def power_flow(
@@ -75,6 +85,7 @@ def power_flow(
     vm_pu: Any = None,
     *,
     q_limits: bool = False,
+    outages: Any = None,
     tolerance: float = HOLD.tolerance_pu,
     threads: int | None = None,
 ) -> PowerFlows:
@@ -82,26 +93,47 @@ def power_flow(
 
     `p_mw` and `vm_pu` have a row for each flow and a column for each generator of the case, or for
     each one in service. What is left out is as in the case. The balancing units' P is a result.
-    With `q_limits`, a generator at a reactive limit lets its voltage go. `tolerance` bounds the
-    power mismatch in p.u. Pass what `load` returned to prepare a network only once.
+    With `q_limits`, a generator at a reactive limit lets its voltage go. With `outages`, as in
+    `check`, the rows are one operating point after each outage that cuts off no load. `tolerance`
+    bounds the power mismatch in p.u. Pass what `load` returned to prepare a network only once.
     """
-    options = Settings.parse("check", {"threads": threads, "tolerance": tolerance})
+    settings = Settings.parse("check", {"threads": threads, "tolerance": tolerance, "outages": outages})
     ac = _problem_of(case if isinstance(case, Case) else load(case))
+    setpoints, tolerance_pu = _setpoints(ac, p_mw, vm_pu), settings.answer.tolerance or HOLD.tolerance_pu
+    rules = (SWITCH._replace(switch_below_pu=tolerance_pu) if q_limits else HOLD)._replace(
+        tolerance_pu=tolerance_pu
+    )
+    flows = ac.power_flow.solve(setpoints, rules, threads=settings.search.threads)
+    intact = Solved(ac.grid, ac.curves, ac.power_flow.intact, setpoints, flows)
+    if settings.security.outages is None:
+        return PowerFlows(intact)
+    if len(flows.violation) != 1:
+        raise InputError(
+            f"outages takes one operating point, but p_mw or vm_pu has {len(flows.violation)} rows."
+        )
+    is_keyword = isinstance(outages, str) and outages in KEYWORDS
+    ledger = _ledger_of_keyword(ac, outages) if is_keyword else ledger_of(ac, settings.security)
+    if not ledger.contingencies:
+        raise InputError("outages: each of these outages cuts off load, so there is no power flow to solve.")
+    after = ledger.screen.solve(intact, ledger.contingencies, None, rules, settings.search.threads)
+    return PowerFlows(replace(intact, setpoints=after.setpoints, flows=after.flows), after)
+
+
+def _setpoints(ac: AcProblem, p_mw: Any, vm_pu: Any) -> Setpoints:
     grid, setpoints = ac.grid, ac.power_flow.stored
     if p_mw is not None:
         setpoints = ac.controls.with_following_q(setpoints._replace(p_mw=_of_running("p_mw", p_mw, grid)))
     if vm_pu is not None:
-        holds = np.flatnonzero(grid.generators.holds_voltage)
-        last_holder = np.empty(len(grid.held_nodes), dtype=int)
-        last_holder[grid.held_position[holds]] = holds
-        setpoints = setpoints._replace(vm_pu=_of_running("vm_pu", vm_pu, grid)[:, last_holder])
+        setpoints = setpoints._replace(vm_pu=_of_running("vm_pu", vm_pu, grid)[:, grid.deciding_holders])
     if len({len(setpoints.p_mw), len(setpoints.vm_pu)} - {1}) > 1:
         raise InputError(f"p_mw has {len(setpoints.p_mw)} rows, but vm_pu has {len(setpoints.vm_pu)}.")
-    rules = (SWITCH._replace(switch_below_pu=float(tolerance)) if q_limits else HOLD)._replace(
-        tolerance_pu=float(tolerance)
-    )
-    flows = ac.power_flow.solve(setpoints, rules, threads=options.search.threads)
-    return PowerFlows([Solved(grid, ac.curves, ac.power_flow.intact, setpoints, flows)])
+    return setpoints
+
+
+@lru_cache(maxsize=2)
+def _ledger_of_keyword(ac: AcProblem, keyword: str) -> Ledger:
+    """What `branches`, `gens` or `all` means for a case cannot change, so it is worked out once."""
+    return ledger_of(ac, SecurityOptions(outages=keyword))
 
 
 def _problem_of(case: Case) -> AcProblem:

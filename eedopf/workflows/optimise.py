@@ -36,13 +36,17 @@ class Verdict(NamedTuple):
 class Task(ABC):
     """A problem, with the audit and the exact method of its kind."""
 
-    problem: Problem
     #: None under `--no-refine`, or where no exact method applies.
     exact: ExactMethod | None = None
     #: The exact method also runs before the swarm, from a start of its own.
     exact_first = False
     #: The swarm starts around that answer, and not at random.
     searches_around = False
+
+    @property
+    @abstractmethod
+    def problem(self) -> Problem:
+        """Read it afresh after `tighten`."""
 
     @abstractmethod
     def judge(self, x: FloatArray) -> Verdict:

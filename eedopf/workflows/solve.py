@@ -3,7 +3,8 @@
 from dataclasses import replace
 from typing import Any
 
-from eedopf.model.records.ac import AcPoint, ElementRow, SolveRecord
+from eedopf.model.records.ac import AcPoint, ElementRow, Security, SolveRecord
+from eedopf.model.records.common import Diagnosis
 from eedopf.problems.ac.describe import counts, identity
 from eedopf.problems.goal import Goal
 from eedopf.result import Result
@@ -38,6 +39,10 @@ def solve_record(job: Job) -> SolveRecord:
         diagnosis, least_violating = diagnose(task, optimiser, optimum)
         optimum = replace(optimum, best=least_violating)
     point = task.point(optimum.best.x, optimum.goal, optimum.refined, settings.answer.verify)
+    if point.security is not None:
+        causes = [f"Outage {row.name}: {row.reason}" for row in point.security.unsecurable]
+        diagnosis = Diagnosis(causes=causes) if causes else diagnosis
+        point = point.model_copy(update={"security": _with_cost(point, task, optimiser, optimum.goal)})
     network = task.ac.grid.network
     running = set(task.ac.grid.generator_rows.tolist())
     return SolveRecord(
@@ -57,6 +62,27 @@ def solve_record(job: Job) -> SolveRecord:
     )
 
 
+def _with_cost(point: AcPoint, task: AcTask, optimiser: Optimiser, goal: Goal) -> Security | None:
+    """The cost of security: each objective here, less its value at the same goal's plain optimum."""
+    if point.security is None or optimiser.watch.should_stop():
+        return point.security
+    plain = (
+        replace(optimiser, task=AcTask(task.case, task.settings, task.ac))
+        .optimum(goal, "without outages")
+        .best
+    )
+    if not plain.feasible:
+        return point.security
+    more = {
+        name: value - plain.objectives[name] for name, value in point.objectives.items() if value is not None
+    }
+    return point.security.model_copy(update={"plain_objectives": plain.objectives, "cost_of_security": more})
+
+
 def _present(task: AcTask) -> AcPoint | None:
     solved = task.ac.solve_as_given(task.ac.power_flow.stored)
-    return task.audited(solved, Goal()) if solved.flows.converged[0] else None
+    return (
+        AcTask(task.case, task.settings, task.ac).audited(solved, Goal())
+        if solved.flows.converged[0]
+        else None
+    )

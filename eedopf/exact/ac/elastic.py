@@ -25,5 +25,5 @@ def least_relaxation(problem: AcProblem, watch: Watch) -> Run | None:
         program.penalty += _WEIGHTS.get(quantity, _DEFAULT_WEIGHT) * casadi.sum1(excess)
         return excess
 
-    run = AcModel(problem, program, slack).run(Goal(), None, Restriction(), watch)
+    run = AcModel(problem, program, slack, with_objectives=False).run(Goal(), None, Restriction(), watch)
     return run if run.outcome.solution.converged else None

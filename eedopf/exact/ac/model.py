@@ -64,14 +64,20 @@ class AcModel:
     """It also serves the objectives as their `Terms`."""
 
     def __init__(
-        self, problem: AcProblem, program: Program | None = None, slack: Slack | None = None
+        self,
+        problem: AcProblem,
+        program: Program | None = None,
+        slack: Slack | None = None,
+        with_objectives: bool = True,
     ) -> None:
-        """With `slack`, the limits of what the power flow decides are elastic, and there is no objective."""
+        """With `slack`, the limits of what the power flow decides are elastic."""
         self.problem, self.grid = problem, problem.grid
         self.program = program or Program()
         grid, limits, kinds = self.grid, problem.limits, problem.controls.kinds
         base_mva, intact = grid.base_mva, problem.power_flow.intact
-        self.limiter = limiter = Limiter(self.program, slack)
+        limiter = Limiter(self.program, slack)
+        #: By outage; None is the intact grid. A secure program adds to this and to `balance_rows`.
+        self.limiters: dict[str | None, Limiter] = {None: limiter}
 
         balances = np.isin(np.arange(len(grid.generators)), grid.balancing)
         self.p_range_mw = Band(*np.where(balances, limits.p_mw, _moving_or_fixed(kinds.p)))
@@ -102,7 +108,7 @@ class AcModel:
         self.balance_rows = [require_power_flow(limiter, grid, intact, limits, self.symbols)]
 
         self.p_mw, self.load_vm_pu = self.p.symbol * base_mva, pick(self.vm.symbol, grid.load_nodes)
-        names = [name for name in problem.objectives if name not in problem.functions and slack is None]
+        names = [name for name in problem.objectives if name not in problem.functions and with_objectives]
         self._quantities = [name for name in names if name not in NETWORK_OBJECTIVES]
         self.curves = self._smooth(grid.generators.curves, self.p_range_mw, self.p_mw)
         self.program.objectives = {name: objective_value(name, self) for name in names}
@@ -265,11 +271,6 @@ class AcModel:
         responses = run.outcome.response(slopes) if pollutants else []
         emissions = {name: by_node(response) for name, response in zip(pollutants, responses, strict=True)}
         return Marginals(prices, by_node(run.outcome.solution.constraint_multipliers), emissions)
-
-    @property
-    def limiters(self) -> dict[str | None, Limiter]:
-        """By outage; None is the intact grid."""
-        return {None: self.limiter}
 
     def by_generator(self, prices: dict[str, FloatArray]) -> dict[str, FloatArray]:
         """Gives each generator that holds a node the price of that node's Q limit."""

@@ -1,6 +1,6 @@
 """A batch of solved operating points, by generator, bus and branch."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -87,6 +87,10 @@ class Solved:
     def holds_node(self) -> BoolArray:
         """(n, held nodes): whether each is at its set-point."""
         return self.state.supply.is_held & (self.flows.side == 0)
+
+    def first(self) -> "Solved":
+        setpoints = Setpoints(*(table[:1] for table in self.setpoints))
+        return replace(self, setpoints=setpoints, flows=self.flows.take(slice(1)))
 
     def unit_values(self, quantity: str) -> FloatArray:
         """(n, generators): cost or emission per hour."""

@@ -1,0 +1,194 @@
+"""IPOPT against a working set of outages: solve, screen all, add the worst, and repeat."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from eedopf.errors import listed
+from eedopf.exact.ac.curves import SmoothCurves
+from eedopf.exact.ac.model import AcModel, Restriction, Run
+from eedopf.exact.ac.outage_block import OutageBlock, nodes_that_must_hold
+from eedopf.exact.program import Program
+from eedopf.model.arrays import BoolArray, FloatArray
+from eedopf.model.watch import Watch
+from eedopf.problems.ac import audit
+from eedopf.problems.goal import Goal
+from eedopf.problems.secure.contingencies import Contingency
+from eedopf.problems.secure.describe import limits_in_the_way
+from eedopf.problems.secure.problem import Ledger
+from eedopf.problems.secure.screen import Moves
+
+#: Each block starts from its own power flow, which IPOPT should not push far from.
+_OPTIONS = {"mu_init": 1e-2, "bound_push": 1e-4, "bound_frac": 1e-4, "tol": 1e-8}
+#: An elastic variable above this means that the outage is not secured.
+_YIELDED_PU = 2e-6
+
+
+class Weights(NamedTuple):
+    """Penalties, beside a goal whose steepest slope is 100."""
+
+    elastic: float = 1e4
+    complementarity: float = 1e2
+
+
+_HEAVIEST = Weights(elastic=1e6, complementarity=1e5)
+
+
+class SecureRun(NamedTuple):
+    run: Run
+    #: The outages whose limits had to yield, furthest first.
+    yielded: list[Contingency]
+    moves: Moves
+    must_hold: BoolArray
+
+
+class SecureModel:
+    """The intact model and a block for each of some outages."""
+
+    def __init__(self, ledger: Ledger, outages: Sequence[Contingency], with_objectives: bool) -> None:
+        self._ledger, self.outages = ledger, tuple(outages)
+        self.model = model = AcModel(
+            ledger.problem, Program(_OPTIONS if outages else None), with_objectives=with_objectives
+        )
+        self._weights = model.program.parameters(len(Weights._fields))
+        self._blocks = [OutageBlock(model, ledger.screen, contingency) for contingency in outages]
+        for block in self._blocks:
+            model.program.penalty += self._weights.symbol[0] * block.elastic.symbol
+            model.program.penalty += self._weights.symbol[1] * block.complementarity
+            model.balance_rows.append(block.balance_rows)
+            model.limiters[block.contingency.name] = block.limiter
+
+    def run(
+        self, goal: Goal, x: FloatArray | None, restriction: Restriction, weights: Weights, watch: Watch
+    ) -> SecureRun:
+        problem, screen = self._ledger.problem, self._ledger.screen
+        trial, choice = self.model.trial(x, restriction)
+        trial.parameters[self._weights.at] = weights
+        must_hold = nodes_that_must_hold(screen, trial.start[self.model.vm.at][problem.grid.held_nodes])
+        before = problem.solve_controls(x) if x is not None and self.outages else None
+        if before is not None and before.flows.converged[0]:
+            for block, (_, after, violation) in zip(
+                self._blocks, screen.solve(before, self.outages).each(), strict=True
+            ):
+                block.set_start(trial, after, violation, must_hold)
+        else:
+            for block in self._blocks:
+                block.set_start(trial, None, 1.0, must_hold)
+        run = self.model.solve(goal, trial, choice, watch)
+        excess = {block.contingency: float(run.value_of(block.elastic)[0]) for block in self._blocks}
+        moves = {block.contingency: block.moves_mw(run.outcome.solution.x) for block in self._blocks}
+        yielded = sorted((c for c, pu in excess.items() if pu > _YIELDED_PU), key=lambda c: -excess[c])
+        return SecureRun(run, yielded, {c: mw for c, mw in moves.items() if mw is not None}, must_hold)
+
+
+class SecureSolver:
+    """The power flow judges whether an outage is secure, and not IPOPT's status."""
+
+    def __init__(self, ledger: Ledger) -> None:
+        self._ledger = ledger
+        self._plain = self._latest = SecureModel(ledger, (), with_objectives=True)
+        self._weights = Weights()
+        #: The working set that was last seen to be securable, and at which complementarity weight.
+        self._securable: tuple[tuple[Contingency, ...], float] | None = None
+
+    @property
+    def curves(self) -> SmoothCurves:
+        return self._plain.model.curves
+
+    def run(self, goal: Goal, x: FloatArray | None, restriction: Restriction, watch: Watch) -> Run:
+        ledger = self._ledger
+        if x is None and ledger.working:
+            x = self._plain.run(goal, None, restriction, self._weights, watch).run.x
+        secure: Run | None = None
+        while True:  # each round adds an outage, gives one up, raises a weight or frees a node
+            watch.report(
+                f"securing {len(ledger.working)} outages", len(ledger.given_up), len(ledger.contingencies)
+            )
+            if self._latest.outages != ledger.working:
+                self._latest = SecureModel(ledger, ledger.working, with_objectives=True)
+            run, yielded, moves, must_hold = self._latest.run(goal, x, restriction, self._weights, watch)
+            ledger.keep_moves(run.x, moves)
+            failure = secure or replace(run, score=math.inf)
+            if watch.should_stop() or (run.score == math.inf and not (yielded and x is not None)):
+                return failure
+            if yielded:
+                if not (self._give_up_some(x, watch) or self._raise("elastic", 100)):
+                    return failure
+                continue
+            solved = ledger.problem.solve_controls(run.x)
+            if not solved.flows.converged[0]:
+                ledger.problem.power_flow.base_voltage = run.voltage
+                solved = ledger.problem.solve_controls(run.x)
+            x, failed = run.x, list(ledger.excesses_pu(solved))
+            if failed and not (ledger.add_worst(failed) or self._raise("complementarity", 10)):
+                return failure
+            if not failed:
+                if secure is not None and secure.score <= run.score:
+                    return secure
+                secure = run
+                if (
+                    not ledger.working
+                    or not (nodes_that_must_hold(ledger.screen, run.setpoints.vm_pu[0]) & ~must_hold).any()
+                ):
+                    return secure
+
+    def _raise(self, name: str, factor: float) -> bool:
+        weight = getattr(self._weights, name) * factor
+        if weight > getattr(_HEAVIEST, name):
+            return False
+        self._weights = self._weights._replace(**{name: weight})
+        return True
+
+    def _give_up_some(self, x: FloatArray | None, watch: Watch) -> bool:
+        """Asks for security alone, with no goal. Gives up the outages that fail even by themselves,
+        or else the one that yields furthest. That is greedy, and not a smallest set."""
+        ledger = self._ledger
+        if self._securable == (ledger.working, self._weights.complementarity):
+            return False
+        together = self._secure_only(ledger.working, x, watch)
+        if not together.yielded or watch.should_stop():
+            self._securable = ledger.working, self._weights.complementarity
+            return False
+        before = len(ledger.working)
+        for contingency in together.yielded:
+            alone = self._secure_only([contingency], x, watch)
+            if alone.yielded and not watch.should_stop():
+                ledger.give_up(
+                    contingency,
+                    f"no dispatch was found that secures it: at best, {self._obstacle(alone, contingency)}.",
+                )
+        if len(ledger.working) == before and not watch.should_stop():
+            worst, prices = together.yielded[0], together.run.marginals().limit_prices
+            pull = {
+                name: max(of.max(initial=0) for of in by_quantity.values())
+                for name, by_quantity in prices.items()
+            }
+            rivals = [
+                name
+                for name in pull
+                if name not in (None, worst.name) and pull[name] > 1e-4 * pull[worst.name]
+            ]
+            others = listed(rivals) if rivals else "the other outages"
+            ledger.give_up(
+                worst,
+                f"it can be secured alone, but not together with {others}: {self._obstacle(together, worst)}.",
+            )
+        return len(ledger.working) < before
+
+    def _secure_only(self, outages: Sequence[Contingency], x: FloatArray | None, watch: Watch) -> SecureRun:
+        model = SecureModel(self._ledger, outages, with_objectives=False)
+        return model.run(Goal(), x, Restriction(), self._weights._replace(elastic=Weights().elastic), watch)
+
+    def _obstacle(self, found: SecureRun, contingency: Contingency) -> str:
+        screen = self._ledger.screen
+        before = self._ledger.problem.solve_controls(found.run.x)
+        _, after, violation = next(screen.solve(before, [contingency], found.moves).each())
+        rows = (
+            [audit.no_convergence()]
+            if violation == np.inf
+            else audit.violations(audit.readings(after, screen.limits, True), _YIELDED_PU)
+        )
+        return limits_in_the_way(rows)

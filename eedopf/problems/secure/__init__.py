@@ -1,0 +1,1 @@
+"""The AC problem after outages."""
