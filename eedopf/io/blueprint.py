@@ -131,7 +131,9 @@ class _Reader:
                 layer = read_generators(table, network, spelling, self._notices)
             else:
                 layer = read_system_units(table, own.elements, spelling, self._notices)
-            data |= {unit: data[unit].under(new) if unit in data else new for unit, new in layer.items()}
+            below = Fleet(own, dict(data), Fuels())
+            for unit, new in layer.items():
+                data[unit] = below.with_labels(unit, data[unit].under(new) if unit in data else new)
         assert own is not None, "a source with no network has a units table"
         fuels = self._inputs.table("fuels")
         return Fleet(own, data, read_fuels(fuels, self._notices) if fuels else Fuels())

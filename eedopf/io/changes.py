@@ -43,13 +43,12 @@ def with_changes(network: Network, scenario: Scenario) -> Network:
     changes = {t: c for t, c in scenario.common.items() if t.kind != "system" and not t.is_unit_data}
     for (kind, rows, key), change in changes.items():
         if key not in _LOAD_COLUMNS:
-            # pandapower counts what a static generator gives, and `Loads` what is drawn.
-            gives = (
-                kind == "load"
-                and key != "in_service"
-                and network.loads.elements[rows[0]].table in ("sgen", "gen")
-            )
-            column(kind, key)[list(rows)] = -change.value if gives else change.value
+            column(kind, key)[list(rows)] = change.value
+        # A fixed reactive output is a pair of equal limits, which move with it.
+        if (kind, key) == ("generator", "q_mvar") and _has_fixed_q(network, rows[0]):
+            for limit in _BANDS[kind]:
+                if Target(kind, rows, limit) not in changes:
+                    column(kind, limit)[rows[0]] = change.value
     tables = {_TABLES[kind]: replace(getattr(network, _TABLES[kind]), **new) for kind, new in edits.items()}
     network = replace(network, **tables)
     for (kind, rows, key), change in changes.items():
@@ -65,6 +64,10 @@ def with_changes(network: Network, scenario: Scenario) -> Network:
         change = changes[target]
         network = replace(network, loads=_with_load(network, target, change.value, scenario.place(change)))
     return network
+
+
+def _has_fixed_q(network: Network, generator: int) -> bool:
+    return bool(network.generators.q_min_mvar[generator] == network.generators.q_max_mvar[generator])
 
 
 def _with_load(network: Network, target: Target, value: float, place: str) -> Loads:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -28,6 +28,8 @@ class Fleet:
     own: Units
     data: Mapping[int, UnitData]
     fuels: Fuels
+    #: The units of emission that earlier tables settled, which later ones do not change.
+    settled: Mapping[str, str] = field(default_factory=dict)
 
     def called(self, unit: int) -> str:
         element = self.own.elements[unit]
@@ -46,7 +48,7 @@ class Fleet:
     @cached_property
     def pollutants(self) -> dict[str, str]:
         """Each pollutant with data, and its unit: the first that the tables give it in."""
-        labels: dict[str, str] = {}
+        labels = dict(self.settled)
         for data in self.data.values():
             for name in _own_pollutants(data):
                 labels.setdefault(name, data.whole.get(emission_key(name, "unit"), DEFAULT_LABEL))
@@ -63,7 +65,18 @@ class Fleet:
         return list(dict.fromkeys(filter(None, named)))
 
     def with_data(self, changed: Mapping[int, UnitData]) -> "Fleet":
-        return replace(self, data={**self.data, **changed}) if changed else self
+        """With a scenario's changes, whose emission is in the case's unit unless they say otherwise."""
+        if not changed:
+            return self
+        labelled = {unit: self.with_labels(unit, data) for unit, data in changed.items()}
+        return replace(self, data={**self.data, **labelled}, settled=self.pollutants)
+
+    def with_labels(self, unit: int, data: UnitData) -> UnitData:
+        """New data, in which a pollutant that this unit did not have takes the others' unit by default."""
+        had = _own_pollutants(self.data_of(unit))
+        known = [name for name in _own_pollutants(data) if name in self.pollutants and name not in had]
+        labels = {emission_key(name, "unit"): self.pollutants[name] for name in known}
+        return replace(data, whole={**labels, **data.whole}) if labels else data
 
     def built(self, notices: list[str]) -> Units:
         """The units with all that the tables say."""
@@ -81,7 +94,7 @@ class Fleet:
         require_ordered_limits(data.place, self.called(unit), *self.limits_mw(unit, data))
         if self._needs_curve(unit, data) and (key := (unit, repr((data.rows, data.whole)))) not in seen:
             seen.add(key)
-            self._curve(unit, data, notices)
+            self._curve(unit, self.with_labels(unit, data), notices)
 
     def _needs_curve(self, unit: int, data: UnitData) -> bool:
         before = self.data_of(unit)

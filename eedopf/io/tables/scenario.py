@@ -2,6 +2,7 @@
 
 import math
 import re
+import sys
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
@@ -137,7 +138,8 @@ def read_scenario(
             text = spelled(text, table.sheet.mark)
         elif meaning.key == "zones":
             column, text = "zones_mw", " ".join(f"{low!r}:{high!r}" for low, high in value) or "none"
-        change = Change(value, line.number, (element, column, text))
+        # A year of hours repeats the same few names, which are kept once.
+        change = Change(value, line.number, (sys.intern(str(element)), sys.intern(str(column)), text))
         other = periods.setdefault(period_name(row.text("period")), {}).setdefault(target, change)
         if other.value != value:
             raise row.error(f"{column} of {element} was already set to {other.cells[2]} in row {other.line}.")
@@ -204,11 +206,10 @@ class _Finder:
     def target(self, text: str, key: str, place: str) -> Target:
         kinds = [kind for kind, keys in _CHANGEABLE.items() if key in keys] or ["generator", "unit"]
         found = [kind for kind, directory in self._directories.items() if directory.matches(text)]
+        suitable = [kind for kind in found if kind in kinds]
         if not found:
             kind, rows = self._group(text, kinds, place)
-        elif (
-            len(suitable := [kind for kind in found if kind in kinds]) > 1 or (text.isdigit() and self._network)
-        ):
+        elif len(suitable) > 1 or (text.isdigit() and self._network):
             raise InputError(
                 f"{place}: '{text}' does not say which kind of element it is. Write it as gen:2 or bus:7."
             )
@@ -221,6 +222,13 @@ class _Finder:
             raise InputError(
                 f"{place}: '{text}' is {what}, which has no {key}. It has: {listed(_CHANGEABLE[kind])}{more}."
             )
+        if kind == "load" and key != "in_service" and self._network:
+            element = self._network.loads.elements[rows[0]]
+            if len(rows) > 1 or (key in ("p_mw", "q_mvar") and element.table not in ("load", "storage")):
+                raise InputError(
+                    f"{place}: the direction of {key} on '{text}' is unclear. Give what is drawn, as "
+                    f"load_mw or load_mvar of {element.key}."
+                )
         return Target(kind, tuple(rows), key)
 
     def _group(self, text: str, kinds: list[str], place: str) -> tuple[str, Sequence[int]]:

@@ -13,7 +13,7 @@ from typing import NamedTuple
 from eedopf.errors import InputError, listed
 from eedopf.io.files import decode_text, unguarded
 from eedopf.io.tables.numbers import DecimalMark, NumberError, decimal_mark, is_number, parse_number
-from eedopf.io.tables.source import TableFile
+from eedopf.io.tables.source import MAX_LINES, TableFile
 from eedopf.io.tables.workbook import read_worksheets
 
 _DELIMITERS = ",;\t| "
@@ -117,6 +117,8 @@ def _best_text(file: TableFile, fitness: Fitness) -> Sheet:
     text = re.sub(r"\r\n?", "\n", decode_text(file.content)).rstrip("\x1a\0")
     if "\0" in text:
         raise InputError(f"{file.label}: this is not a table. Give a CSV or XLSX file.")
+    if text.count("\n") > MAX_LINES:
+        raise InputError(f"{file.label}: the table has more lines than the limit of {MAX_LINES:,}.")
     delimiters = [delimiter for delimiter in _DELIMITERS if delimiter in text]
     if declared := _DECLARED_DELIMITER.match(text):
         text, delimiters = text[declared.end() - 1 :], [declared[1]]
@@ -150,8 +152,8 @@ def _split(
     try:
         for cells in reader:
             # A quote that is never closed swallows the rows after it.
-            is_last = check_quotes and cells and cells[-1].endswith("\n") and reader.line_num > number
-            if is_last and reader.line_num >= text.count("\n") and text.count('"') % 2:
+            runs_on = check_quotes and cells and cells[-1].endswith("\n")
+            if runs_on and reader.line_num >= text.count("\n") and text.count('"') % 2:
                 raise InputError(f'{label}, line {number}: a quotation mark (") is never closed.')
             yield number, cells
             number = reader.line_num + 1

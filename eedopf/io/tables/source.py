@@ -12,6 +12,7 @@ from eedopf.options.parsers import is_frame
 
 TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".xls", ".ods")
 MAX_TABLE_BYTES = 100_000_000
+MAX_LINES = 2_000_000
 MAX_UNITS = 50_000
 MAX_PERIODS = 110_000
 

@@ -166,7 +166,8 @@ def settle(columns: Iterable[Column], spelling: Spelling, place: str, notices: l
         if column.key == "cost_d":
             raise InputError(
                 f"{place}: papers use '{column.header}' for a cubic term, for valve points and for emission. "
-                "Call it and the letters after it cost_c3, valve_e and valve_f, or emission_c0 to emission_c2."
+                "Call it and the letters after it cost_c3, valve_e and valve_f, or emission_c0 to "
+                "emission_c2."
             )
         if "emission_per_" in column.key and not _energy_of(column):
             notices.append(
