@@ -17,7 +17,7 @@ from eedopf.io.references import (
     generators_of,
 )
 from eedopf.io.tables.headers import Schema
-from eedopf.io.tables.source import TABLE_SUFFIXES, table_file
+from eedopf.io.tables.source import TABLE_SUFFIXES, HeldFile, table_file
 from eedopf.io.tables.table import Row, read_table
 from eedopf.model.network import Network
 from eedopf.model.outages import Outage
@@ -39,7 +39,7 @@ OUTAGES = Schema(
 
 def read_outages(value: Any, network: Network, notices: list[str] | None = None) -> list[Outage]:
     """From references (a tuple, or text such as `3,7,gen:2`), a file or a DataFrame."""
-    if is_frame(value) or _is_path(value):
+    if is_frame(value) or is_path(value):
         return _of_table(value, network, [] if notices is None else notices)
     outages: dict[Outage, str] = {}
     for text in map(str, items(value)):
@@ -58,9 +58,9 @@ def read_outages(value: Any, network: Network, notices: list[str] | None = None)
     return list(outages)
 
 
-def _is_path(value: Any) -> bool:
-    if not isinstance(value, str):
-        return isinstance(value, os.PathLike)
+def is_path(value: Any) -> bool:
+    if not isinstance(value, str) or isinstance(value, HeldFile):
+        return isinstance(value, os.PathLike | HeldFile)
     is_list = re.fullmatch(r"[\d,\s]*", value)
     exists = os.path.exists(value)  # noqa: PTH110 (unlike Path's, it never raises)
     return not is_list and (exists or Path(value).suffix.casefold() in TABLE_SUFFIXES)

@@ -14,7 +14,7 @@ from eedopf.io.files import csv_text, decode_text, read_bytes
 from eedopf.io.result_points import points_of_result
 from eedopf.io.tables.control_names import ControlNames
 from eedopf.io.tables.printed_points import EXACT_DECIMALS, EXACT_DIGITS, read_printed_points
-from eedopf.io.tables.source import table_file
+from eedopf.io.tables.source import HeldFile, table_file
 from eedopf.model.network import Network
 from eedopf.model.points import GivenPoint, Printed
 
@@ -25,11 +25,16 @@ def read_points(source: Any, case: Case, notices: list[str] | None = None) -> li
     """From a table, a DataFrame, a result dict, a result.json or its folder. Warnings go to `notices`."""
     if isinstance(source, Mapping):
         return points_of_result(source, case.model, "the result")
-    if isinstance(source, str | os.PathLike):
+    if isinstance(source, HeldFile):
+        if source.table.path and source.table.path.suffix.casefold() == ".json":
+            return points_of_result(_parsed(source.table.content, source), case.model, source)
+    elif isinstance(source, str | os.PathLike):
         if os.path.isdir(source):  # noqa: PTH112 (unlike Path's, it never raises)
             source = Path(source, "result.json")
         if Path(source).suffix.casefold() == ".json":
-            return points_of_result(_read_json(Path(source)), case.model, str(source))
+            return points_of_result(
+                _parsed(read_bytes(Path(source), MAX_RESULT_BYTES), str(source)), case.model, str(source)
+            )
     base_mva = case.model.base_mva if isinstance(case.model, Network) else None
     return read_printed_points(
         table_file(source, "points"),
@@ -39,10 +44,9 @@ def read_points(source: Any, case: Case, notices: list[str] | None = None) -> li
     )
 
 
-def _read_json(path: Path) -> Any:
-    text = decode_text(read_bytes(path, MAX_RESULT_BYTES))
+def _parsed(content: bytes, path: str) -> Any:
     try:
-        return json.loads(text)
+        return json.loads(decode_text(content))
     except (ValueError, RecursionError) as error:
         raise InputError(f"{path}: this is not valid JSON: {error}. Is it cut off?") from None
 

@@ -36,6 +36,8 @@ def _points(result: Mapping[str, Any], model: Network | System, label: str) -> I
                     f"{label}: this is a result on a network, but the case is a dispatch system."
                 )
             yield GivenPoint(name, _network_controls(point, model, label), _objectives(point))
+        elif "totalled_periods" in point:
+            yield from _network_periods(point, model, label)
         elif periods := point.get("periods"):
             units = _unit_positions(point if "units" in point else result, model, label)
             for hour, period in enumerate(periods, 1):
@@ -51,6 +53,23 @@ def _points(result: Mapping[str, Any], model: Network | System, label: str) -> I
                 else:
                     prefix = f"{name}, " if "points" in result else ""
                     yield GivenPoint(f"{prefix}period {hour}", _given(outputs), _objectives(period))
+
+
+def _network_periods(result: Mapping[str, Any], model: Network | System, label: str) -> Iterator[GivenPoint]:
+    """Of `solve` or `check` on a scenario with periods: one point for each period that has one."""
+    if isinstance(model, System):
+        raise InputError(f"{label}: this is a result on a network, but the case is a dispatch system.")
+    for period in (period for period in result["periods"] if period["p_mw"]):
+        units = zip(result["unit_details"], period["p_mw"], period["vm_pu"], period["q_mvar"], strict=True)
+        point = {
+            "generators": [
+                {**unit, "p_mw": p_mw, "vm_pu": vm_pu, "q_mvar": q_mvar, "holds_voltage": vm_pu is not None}
+                for unit, p_mw, vm_pu, q_mvar in units
+            ],
+            "taps": [{"element": element, "ratio": ratio} for element, ratio in period["ratios"].items()],
+            "shunts": [{"bus": bus, "q_mvar": q_mvar} for bus, q_mvar in period["shunts_mvar"].items()],
+        }
+        yield GivenPoint(str(period["period"]), _network_controls(point, model, label), _objectives(period))
 
 
 def _number(value: Any) -> float:

@@ -37,8 +37,23 @@ class TableFile:
         return ".xlsx" if self.is_workbook else ".csv"
 
 
+class HeldFile(str):
+    """A path that carries its file's content, for a worker that does not have the file."""
+
+    table: TableFile
+
+    @classmethod
+    def of(cls, source: Any, kind: str) -> "HeldFile":
+        held = cls("<DataFrame>" if is_frame(source) else source)
+        is_folder = not is_frame(source) and kind == "points" and Path(source).is_dir()
+        held.table = table_file(Path(source, "result.json") if is_folder else source, kind)
+        return held
+
+
 def table_file(source: Any, kind: str) -> TableFile:
     """Reads a path or a DataFrame. `kind` is what the table holds: `units`, `losses` and so on."""
+    if isinstance(source, HeldFile):
+        return source.table
     if is_frame(source):
         label = f"the {kind} DataFrame"
         return TableFile(label, _frame_text(source, label, has_header=kind != "losses").encode())
