@@ -80,11 +80,15 @@ class AcTask(Task):
     def problem(self) -> Problem:
         return self.ac
 
+    @property
+    def units(self) -> dict[str, str]:
+        return self.ac.units
+
     def budget(self) -> tuple[int, int]:
         """The default particles and iterations."""
         if self.searches_around:
             return 32, int(np.clip(_WORK_AROUND // (32 * self.ac.grid.node_count), 5, 100))
-        return 200, 300 if len(self.ac.names) <= 30 or self.exact else 1000
+        return 200, 300 if len(self.ac.names) <= 30 or self.exact else 600
 
     def judge(self, x: FloatArray) -> Verdict:
         solved = self.ac.solve_controls(x)

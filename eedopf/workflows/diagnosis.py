@@ -12,7 +12,7 @@ from eedopf.model.records.common import Diagnosis, LimitRow
 from eedopf.problems.ac import audit
 from eedopf.problems.goal import Goal
 from eedopf.workflows.ac_task import AcTask
-from eedopf.workflows.optimise import Optimiser, Optimum, Standing, standing
+from eedopf.workflows.optimise import Optimiser, Standing, standing
 
 _NEEDS = {
     "rating": "a rating",
@@ -28,9 +28,9 @@ _NEEDS = {
 _MOST_SENTENCES = 5
 
 
-def diagnose(task: AcTask, optimiser: Optimiser, optimum: Optimum) -> tuple[Diagnosis, Standing]:
+def diagnose(task: AcTask, optimiser: Optimiser, goal: Goal, best: Standing) -> tuple[Diagnosis, Standing]:
     """Also returns the least violating point that is known afterwards."""
-    ac, best = task.ac, optimum.best
+    ac = task.ac
     causes = [*_capacity(ac.grid), *_suspect_data(ac.grid, ac.limits)]
     if task.exact is None or optimiser.watch.should_stop():
         return Diagnosis(causes=causes), best
@@ -50,10 +50,10 @@ def diagnose(task: AcTask, optimiser: Optimiser, optimum: Optimum) -> tuple[Diag
     if len(relaxation) > _MOST_SENTENCES:
         causes.append(f"{len(relaxation) - _MOST_SENTENCES} more limits have to move too.")
     if not relaxation:
-        for cause, row in unreachable_caps(optimiser, optimum.goal, ac.units):
+        for cause, row in unreachable_caps(optimiser, goal, ac.units):
             causes.append(cause)
             relaxation.append(row)
-    elastic = standing(task, optimum.goal, ac.controls.allowed(run.x))
+    elastic = standing(task, goal, ac.controls.allowed(run.x))
     return Diagnosis(causes=causes, relaxation=relaxation), elastic if elastic.beats(best) else best
 
 

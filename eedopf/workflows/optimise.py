@@ -3,6 +3,7 @@
 import math
 import time
 from abc import ABC, abstractmethod
+from collections.abc import Mapping
 from dataclasses import asdict, dataclass
 from typing import NamedTuple
 
@@ -17,11 +18,13 @@ from eedopf.model.watch import Watch
 from eedopf.options.groups import SearchOptions
 from eedopf.options.parsers import name_of
 from eedopf.problems.goal import CAP_TOLERANCE, Goal, Scalarised
-from eedopf.search.algorithms import Plan, plan
+from eedopf.search.algorithms import ALGORITHMS, Algorithm, Plan, plan
 from eedopf.search.loop import Found, minimise
 
 #: The exact method's point wins unless the swarm's is better by this share: only it has prices.
 _NEGLIGIBLE = 1e-7
+#: A swarm that starts at the optimum can gain this much just by leaning on the limits' tolerance.
+_NEGLIGIBLE_AROUND = 2e-6
 
 
 class Verdict(NamedTuple):
@@ -48,6 +51,15 @@ class Task(ABC):
     def problem(self) -> Problem:
         """Read it afresh after `tighten`."""
 
+    @property
+    @abstractmethod
+    def units(self) -> dict[str, str]:
+        """Every objective that the data allows, with its unit."""
+
+    @abstractmethod
+    def budget(self) -> tuple[int, int]:
+        """The default particles and iterations."""
+
     @abstractmethod
     def judge(self, x: FloatArray) -> Verdict:
         """Checks every limit at exactly these controls, with no repair."""
@@ -69,9 +81,9 @@ class Standing(NamedTuple):
     def feasible(self) -> bool:
         return self.excess == 0
 
-    def beats(self, other: "Standing") -> bool:
+    def beats(self, other: "Standing", by: float = _NEGLIGIBLE) -> bool:
         if self.feasible and other.feasible:
-            return self.score < other.score - _NEGLIGIBLE * abs(other.score)
+            return self.score < other.score - by * abs(other.score)
         return self.excess < other.excess
 
 
@@ -94,7 +106,9 @@ class Optimum:
         ]
 
 
-def plan_of(options: SearchOptions, particles: int, iterations: int) -> Plan:
+def plan_of(
+    options: SearchOptions, particles: int, iterations: int, known: Mapping[str, Algorithm] = ALGORITHMS
+) -> Plan:
     """The plan that the options ask for, given the default budget."""
     algorithms = options.algorithm or ("tvac",)
     if len(algorithms) > 1 or callable(algorithms[0]):
@@ -102,7 +116,7 @@ def plan_of(options: SearchOptions, particles: int, iterations: int) -> Plan:
             "--algorithm: name one algorithm. A list, or a function of your own, is for compare."
         )
     budget = options.particles or particles, options.iterations or iterations
-    return plan(name_of(algorithms[0]), options.set, *budget)
+    return plan(name_of(algorithms[0]), options.set, *budget, known)
 
 
 def standing(task: Task, goal: Goal, x: FloatArray) -> Standing:
@@ -126,12 +140,13 @@ class Optimiser:
         exact = self.refine(goal, None, stage) if self.task.exact_first else None
         around = exact.point.x if exact and exact.point and self.task.searches_around else None
         swarm, search = self._search(goal, stage, around)
-        if around is None or exact is None or not exact.settles(swarm):
+        settled = around is not None and exact is not None and exact.settles(swarm)
+        if not settled:
             again = self.refine(goal, swarm.x, stage)
             exact = again if exact is None or (again and again.outdoes(exact)) else exact
         if exact is None:
             return Optimum(goal, swarm, search, None, None)
-        best = swarm if exact.point is None or swarm.beats(exact.point) else exact.point
+        best = swarm if exact.point is None or (not settled and swarm.beats(exact.point)) else exact.point
         return Optimum(goal, best, search, exact.record(kept=best is not swarm), exact.refined)
 
     def refine(self, goal: Goal, x: FloatArray | None, stage: str) -> "Attempt | None":
@@ -182,7 +197,7 @@ class Attempt(NamedTuple):
 
     def settles(self, swarm: Standing) -> bool:
         """Whether a swarm that started around this point has left nothing to refine."""
-        return self.point is not None and self.point.feasible and not swarm.beats(self.point)
+        return self.point is not None and self.point.feasible and not swarm.beats(self.point, _NEGLIGIBLE_AROUND)
 
     def outdoes(self, other: "Attempt") -> bool:
         return self.point is not None and (other.point is None or self.point.beats(other.point))

@@ -36,7 +36,7 @@ def solve_record(job: Job) -> SolveRecord:
     optimum, compromise, notices = answer(optimiser, request)
     diagnosis = None
     if not optimum.best.feasible:
-        diagnosis, least_violating = diagnose(task, optimiser, optimum)
+        diagnosis, least_violating = diagnose(task, optimiser, optimum.goal, optimum.best)
         optimum = replace(optimum, best=least_violating)
     point = task.point(optimum.best.x, optimum.goal, optimum.refined, settings.answer.verify)
     if point.security is not None:

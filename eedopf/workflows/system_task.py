@@ -88,6 +88,10 @@ class SystemTask(Task):
     def problem(self) -> DispatchProblem:
         return self.dispatch
 
+    @property
+    def units(self) -> dict[str, str]:
+        return self.dispatch.units
+
     def budget(self) -> tuple[int, int]:
         """The default particles and iterations."""
         evaluations = (_WORK_BESIDE if self.exact else _WORK_ALONE) // len(self.problem.lower)

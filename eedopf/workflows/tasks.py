@@ -5,7 +5,20 @@ from collections.abc import Sequence
 from eedopf.model.network import Network
 from eedopf.workflows.ac_task import AcTask, ac_problem
 from eedopf.workflows.job import Job
+from eedopf.workflows.optimise import Task
 from eedopf.workflows.secure_task import SecureTask
+
+
+def task_for(job: Job, objectives: Sequence[str]) -> Task:
+    """The AC task of a network, or the fast task of a dispatch system."""
+    settings = job.settings
+    if isinstance(job.case.model, Network):
+        return ac_task(job, objectives)
+    from eedopf.workflows.system_task import system_task  # a network needs none of its solvers
+
+    of_networks = " ".join(["controls", *settings.given_in("security")])
+    settings.refuse(of_networks, "needs a network, and this is a dispatch system.")
+    return system_task(job.case, settings, objectives)
 
 
 def ac_task(job: Job, objectives: Sequence[str], network: Network | None = None) -> AcTask:
