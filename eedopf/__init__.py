@@ -9,6 +9,7 @@ if TYPE_CHECKING:
     from eedopf.result import Result, read_result
     from eedopf.workflows.check import check
     from eedopf.workflows.dispatch import dispatch
+    from eedopf.workflows.front import front
     from eedopf.workflows.library import load, power_flow
     from eedopf.workflows.problem import problem
     from eedopf.workflows.solve import solve
@@ -20,6 +21,7 @@ __all__ = [
     "Result",
     "check",
     "dispatch",
+    "front",
     "load",
     "power_flow",
     "problem",
@@ -32,6 +34,7 @@ _HOMES = {
     "Result": "result",
     "check": "workflows.check",
     "dispatch": "workflows.dispatch",
+    "front": "workflows.front",
     "load": "workflows.library",
     "power_flow": "workflows.library",
     "problem": "workflows.problem",

@@ -1,5 +1,6 @@
 """The commands. Each imports its work only when it runs, so that --help is instant."""
 
+from pathlib import Path
 from typing import Any
 
 import click
@@ -54,6 +55,18 @@ def solve(case: str, as_json: bool, **values: Any) -> None:
 
 
 @main.command()
+@click.argument("case")
+@options("front")
+def front(case: str, as_json: bool, **values: Any) -> None:
+    """The Pareto front of two to four objectives, with the compromise marked.
+
+    CASE is as for solve, or a dispatch system. The default objectives are cost and emission, and
+    the default algorithm is mopso.
+    """
+    present(eedopf.front, [case], keywords(values), as_json)
+
+
+@main.command()
 @click.argument("system")
 @options("dispatch")
 def dispatch(system: str, as_json: bool, **values: Any) -> None:
@@ -76,6 +89,23 @@ def check(case: str, points: str | None, as_json: bool, **values: Any) -> None:
     Without it, the case's own point is checked. CASE may also be a dispatch system.
     """
     present(eedopf.check, [case, points], keywords(values), as_json)
+
+
+@main.command()
+@click.argument("directory", metavar="DIR", type=click.Path(path_type=Path))
+def report(directory: Path) -> None:
+    """Draw the plots and report.html again from a stored result.
+
+    DIR is a folder that holds a result.json, or that file itself. Nothing else is needed.
+    """
+    from eedopf.report.files import write_report
+    from eedopf.report.terminal import print_record
+    from eedopf.result.folder import RESULT_FILE, read_record
+
+    file = directory / RESULT_FILE if directory.is_dir() else directory
+    record = read_record(file)
+    print_record(record)
+    click.echo(f"Report: {write_report(file.parent, record).resolve()}", err=True)
 
 
 @main.command()

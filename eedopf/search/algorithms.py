@@ -2,13 +2,16 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, fields, replace
+from functools import partial
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from eedopf.errors import InputError, unknown
+from eedopf.errors import InputError, listed, unknown
 from eedopf.model.arrays import FloatArray
 from eedopf.model.problem import Scores
+from eedopf.search.evolution import DifferentialParameters, Evolution, GeneticParameters
+from eedopf.search.mopso import Mopso, MopsoParameters
 from eedopf.search.swarm import Swarm, SwarmParameters
 
 
@@ -43,6 +46,16 @@ ALGORITHMS = {
     "error-sharing": Algorithm(Swarm, replace(_PAPERS, inertia=(1.2, 0.5), c2=(0.2, 0.2))),
     # Lotfi, Dadpour and Samadi
     "sfla-pso": Algorithm(Swarm, replace(_PAPERS, max_speed=0.2, start_speed=0.2, groups=5)),
+    "de": Algorithm(partial(Evolution, "de"), DifferentialParameters()),
+    "ga": Algorithm(partial(Evolution, "ga"), GeneticParameters()),
+}
+
+FRONT_ALGORITHMS = {
+    "mopso": Algorithm(Mopso, MopsoParameters()),
+    "nsga2": Algorithm(partial(Evolution, "nsga2"), GeneticParameters()),
+    "nsga3": Algorithm(
+        partial(Evolution, "nsga3"), GeneticParameters(crossover_probability=1.0, crossover_eta=30.0)
+    ),
 }
 
 
@@ -68,6 +81,9 @@ def plan(
     algorithms: Mapping[str, Algorithm] = ALGORITHMS,
 ) -> Plan:
     """`changes` are the values of `--set`."""
+    if name not in algorithms and name in (*ALGORITHMS, *FRONT_ALGORITHMS):
+        finds = "a whole front" if name in FRONT_ALGORITHMS else "a single point"
+        raise InputError(f"--algorithm {name} searches for {finds}. Here, choose from: {listed(algorithms)}.")
     if name not in algorithms:
         raise unknown("algorithm", name, algorithms)
     algorithm = algorithms[name]

@@ -7,11 +7,10 @@ import numpy as np
 from eedopf.errors import InputError
 from eedopf.model.arrays import FloatArray
 from eedopf.model.problem import Problem, Scores
-from eedopf.model.system import System
 from eedopf.problems.goal import Capped, Goal
-from eedopf.workflows.ac_task import ac_problem
 from eedopf.workflows.compromise import Request
 from eedopf.workflows.job import started
+from eedopf.workflows.tasks import task_for
 
 
 class UserProblem:
@@ -28,6 +27,13 @@ class UserProblem:
         that could not be evaluated."""
         return self._inner.evaluate(self._checked(x), rng)
 
+    def to_pymoo(self) -> Any:
+        """As a pymoo `Problem`. Every objective is minimised, so profit has a minus sign. Its one
+        constraint is the violation, and each candidate is replaced by its repaired form."""
+        from eedopf.search.pymoo_parts import AsPymoo
+
+        return AsPymoo(self._inner)
+
     def _checked(self, x: Any) -> FloatArray:
         try:
             table = np.atleast_2d(np.asarray(x, dtype=float))
@@ -39,16 +45,9 @@ class UserProblem:
 
 
 def problem(case: Any, **options: Any) -> UserProblem:
-    """The optimisation problem of a case. The options are `objectives`, `limit`, `threads`, and
-    those under "The case" in `eedopf solve --help`."""
+    """The optimisation problem of a case or of a dispatch system. The options are `objectives`,
+    `limit`, `threads`, and those under "The case" in `eedopf front --help`."""
     with started("problem", case, options) as job:
         request = Request.of(job.settings.goal)
-        inner: Problem
-        if isinstance(job.case.model, System):
-            from eedopf.workflows.system_task import dispatch_problem, system_of
-
-            job.settings.refuse("controls", "needs a network, and this is a dispatch system.")
-            inner = dispatch_problem(system_of(job.case, request.needed), job.settings, request.needed)
-        else:
-            inner = ac_problem(job.case, job.settings, request.needed)
+        inner = task_for(job, request.needed).problem
         return UserProblem(Capped(inner, request.objectives, Goal(caps=request.caps)))

@@ -1,0 +1,43 @@
+"""Runs an algorithm on a problem of several objectives, all minimised, for its budget."""
+
+import time
+from typing import NamedTuple
+
+import numpy as np
+
+from eedopf.model.arrays import FloatArray
+from eedopf.model.problem import Problem, Scores
+from eedopf.model.watch import Watch
+from eedopf.search.algorithms import Plan
+from eedopf.search.loop import generations
+from eedopf.search.pareto import Archive
+
+_MOST_SNAPSHOTS = 100
+
+
+class FoundFront(NamedTuple):
+    #: The archive: feasible and non-dominated, or else the one least violating candidate.
+    members: Scores
+    #: At some of the steps, the last included: the evaluations so far, and the archive's feasible values.
+    snapshots: list[tuple[int, FloatArray]]
+    seconds: float
+
+
+def explore(
+    problem: Problem, plan: Plan, start: FloatArray, rng: np.random.Generator, watch: Watch, size: int
+) -> FoundFront:
+    """Keeps an archive of at most `size` of all that the algorithm evaluates, so that all are judged alike."""
+    began, archive = time.perf_counter(), Archive(size)
+    evaluations, snapshots = 0, {}
+    every = -(-plan.iterations // _MOST_SNAPSHOTS)
+
+    def values() -> FloatArray:
+        return archive.members.objectives[archive.members.violation == 0]
+
+    for step, scores in enumerate(generations(problem, plan, start, rng, watch, "front")):
+        archive.add(scores)
+        evaluations += len(scores.x)
+        if step % every == 0:
+            snapshots[evaluations] = values()
+    snapshots[evaluations] = values()
+    return FoundFront(archive.members, list(snapshots.items()), time.perf_counter() - began)

@@ -1,0 +1,55 @@
+"""Chooses the points of a front that together have the most hypervolume."""
+
+import heapq
+from collections.abc import Sequence
+
+import moocore
+import numpy as np
+
+from eedopf.model.arrays import FloatArray
+from eedopf.search.pareto import REFERENCE
+
+_SWEEPS = 8
+#: A point may be exchanged for one of this many of its nearest candidates.
+_NEIGHBOURS = 10
+
+
+def best_subset(scaled: FloatArray, count: int, kept: Sequence[int] = ()) -> list[int]:
+    """`count` rows of non-dominated, scaled values: first `kept`, then the others, most useful first.
+
+    Greedy (Guerreiro, Fonseca and Paquete 2016), and then exchanges, which even out the gaps.
+    """
+    chosen = list(dict.fromkeys(kept))[:count]
+    if len(scaled) <= count:
+        return list(dict.fromkeys([*chosen, *range(len(scaled))]))
+    fixed = len(chosen)
+    volume = moocore.Hypervolume(ref=np.full(scaled.shape[1], REFERENCE))
+    boxes = np.maximum(REFERENCE - scaled, 0).prod(axis=1)
+
+    def gain(row: int, others: FloatArray) -> float:
+        return boxes[row] - (volume(np.maximum(others, scaled[row])) if len(others) else 0.0)
+
+    # A gain only falls as the set grows, so a stale one is an upper bound.
+    queue = [(-boxes[row], row, 0) for row in np.setdiff1d(np.arange(len(scaled)), chosen).tolist()]
+    heapq.heapify(queue)
+    members = scaled[chosen]
+    while len(chosen) < count:
+        _, row, as_of = heapq.heappop(queue)
+        if as_of == len(chosen):
+            chosen.append(row)
+            members = scaled[chosen]
+        else:
+            heapq.heappush(queue, (-gain(row, members), row, len(chosen)))
+
+    for _ in range(_SWEEPS):
+        before = list(chosen)
+        for place in range(fixed, count):
+            others = np.delete(scaled[chosen], place, axis=0)
+            distance = np.square(scaled - scaled[chosen[place]]).sum(axis=1)
+            distance[chosen] = np.inf
+            near = np.argsort(distance, kind="stable")[: min(_NEIGHBOURS, len(scaled) - count)]
+            rows = [chosen[place], *near.tolist()]
+            chosen[place] = rows[int(np.argmax([gain(row, others) for row in rows]))]
+        if chosen == before:
+            break
+    return chosen

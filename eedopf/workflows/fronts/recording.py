@@ -1,0 +1,234 @@
+"""The points of a front, audited in full and verified, as the record of a result."""
+
+from collections.abc import Collection, Sequence
+from dataclasses import asdict, dataclass
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
+
+from eedopf.errors import listed
+from eedopf.model.arrays import FloatArray
+from eedopf.model.records.ac import AcPoint
+from eedopf.model.records.common import Diagnosis, Record, Search
+from eedopf.model.records.dispatch import DispatchPoint
+from eedopf.model.records.front import (
+    FrontCompromise,
+    FrontPoint,
+    FrontRecord,
+    FrontVerification,
+    GeneratorSetting,
+    Hypervolume,
+    PeriodSetting,
+    ShuntSetting,
+    TapSetting,
+)
+from eedopf.problems.ac.describe import counts
+from eedopf.problems.goal import Goal
+from eedopf.problems.totals import Share, totals
+from eedopf.search.algorithms import Plan
+from eedopf.search.pareto import REFERENCE, Scale, best_in_each
+from eedopf.workflows.ac_task import AcTask
+from eedopf.workflows.compromise import Request, max_min_goal
+from eedopf.workflows.fronts.abatement import abatement
+from eedopf.workflows.fronts.rivals import Audited, set_against
+from eedopf.workflows.fronts.searching import FrontRun, objectives_of, values_of
+from eedopf.workflows.fronts.tracing import Point, Traced
+from eedopf.workflows.job import Job
+from eedopf.workflows.optimise import Task
+from eedopf.workflows.system_task import SystemTask
+
+Full = AcPoint | DispatchPoint
+Row = TypeVar("Row", bound=Record)
+
+#: pandapower checks every point of a front up to this many points times nodes, where a check costs
+#: as much as `_NODES_PER_CHECK` more nodes would.
+_VERIFIED_NODES, _NODES_PER_CHECK = 110_000, 1000
+
+
+class Marks(NamedTuple):
+    """Rows of a front."""
+
+    ends: list[int]
+    max_min: int
+    largest_sum: int
+
+    @classmethod
+    def of(cls, values: FloatArray, goal: Goal) -> "Marks":
+        objectives = objectives_of(values, tuple(goal.bounds))
+        summed = np.clip(list(goal.memberships(objectives).values()), 0, 1).sum(axis=0)
+        return cls(best_in_each(values).tolist(), int(goal.score(objectives).argmin()), int(summed.argmax()))
+
+
+@dataclass(frozen=True, eq=False)
+class Recorder:
+    job: Job
+    task: Task
+    request: Request
+    plan: Plan
+    run: FrontRun
+    rivals: Sequence[Audited]
+    notices: list[str]
+    random_start: bool
+
+    def feasible(self, traced: Traced) -> FrontRecord:
+        """A point that fails the full audit is left out. If all do, the front is infeasible."""
+        axes = self.request.objectives
+        goal, notices = max_min_goal(traced.bounds, self.request.caps)
+        points, rows = self._audited(traced.points, goal)
+        if not points:
+            return self.infeasible(traced.points[0].x, None)
+        if failed := len(traced.points) - len(points):
+            notices.append(f"{failed} of the points failed the final check, and were left out.")
+        elif 1 < len(points) < traced.asked_for and not self.job.watch.reason:
+            notices.append(f"Only {len(points)} distinct points were found, of {traced.asked_for} asked for.")
+        values = np.array([values_of(point.objectives, axes) for point in points])
+        marks, scale = Marks.of(values, goal), Scale.of(values)
+        units, prices = abatement(axes, values, self.task.units)
+        rows = [
+            row.model_copy(update={"memberships": _memberships(goal, point), "abatement_cost": price})
+            for row, point, price in zip(rows, points, prices, strict=True)
+        ]
+        full = self._full(points[marks.max_min].x, verify=False)
+        if isinstance(full, AcPoint):
+            full = full.model_copy(update={"verification": rows[marks.max_min].verification})
+        verification = _verification(rows)
+        if verification is not None and len(verification.checked) < len(rows):
+            notices.append(
+                f"Our own power flow checked all {len(rows)} points, and pandapower points "
+                f"{listed(verification.checked)}: the ends and the compromises."
+            )
+        ideal, nadir = (objectives_of(end, axes) for end in scale)
+        return FrontRecord(
+            **self._common(full, notices, values),
+            points=rows,
+            ends=dict(zip(axes, marks.ends, strict=True)),
+            compromise=FrontCompromise(
+                point=marks.max_min,
+                largest_sum_point=marks.largest_sum,
+                satisfaction=goal.satisfaction(points[marks.max_min].objectives),
+                memberships=rows[marks.max_min].memberships,
+                bounds=dict(traced.bounds),
+                payoff={name: dict(end.objectives) for name, end in traced.payoff.items()},
+            ),
+            hypervolume=Hypervolume(
+                value=scale.hypervolume(values),
+                unrefined=scale.hypervolume(self.run.values) if len(self.run.values) else None,
+                ideal=ideal,
+                nadir=nadir,
+                reference=REFERENCE,
+            ),
+            abatement_units=units,
+            search=self._search(goal, scale),
+            refinement=traced.refinement(points),
+            verification=verification,
+        )
+
+    def infeasible(self, x: FloatArray, diagnosis: Diagnosis | None) -> FrontRecord:
+        full = self._full(x, self.job.settings.answer.verify)
+        if isinstance(full, AcPoint) and full.security and full.security.unsecurable:
+            diagnosis = Diagnosis(causes=[f"Outage {o.name}: {o.reason}" for o in full.security.unsecurable])
+        rows = [_front_point(full, refined=False)]
+        return FrontRecord(
+            **self._common(full, ["No feasible point was found, so there is no front."], np.empty(0)),
+            points=rows,
+            search=self._search(None, Scale.of(self.run.archive.objectives)),
+            verification=_verification(rows),
+            diagnosis=diagnosis,
+        )
+
+    def _common(self, full: Full, notices: list[str], values: FloatArray) -> dict[str, Any]:
+        task, axes = self.task, self.request.objectives
+        if isinstance(task, AcTask) and isinstance(full, AcPoint):
+            notices = [*task.notices([full]), *notices]
+            of_kind: dict[str, Any] = {"network_point": full, "counts": counts(task.ac)}
+        else:
+            of_kind = {"dispatch_point": full, "units": getattr(full, "units", [])}
+        return {
+            **self.job.header(task.units, [*self.notices, *notices]),
+            **of_kind,
+            "status": full.status,
+            "axes": list(axes),
+            "against": set_against(self.rivals, axes, values),
+        }
+
+    def _full(self, x: FloatArray, verify: bool) -> Full:
+        task, goal = self.task, Goal(caps=self.request.caps)
+        if isinstance(task, AcTask):
+            return task.point(x, goal, verify=verify)
+        assert isinstance(task, SystemTask)
+        return task.point(x, goal)
+
+    def _audited(self, points: list[Point], goal: Goal) -> tuple[list[Point], list[FrontPoint]]:
+        """The points that pass, and their rows."""
+        values = np.array([values_of(point.objectives, self.request.objectives) for point in points])
+        marks = Marks.of(values, goal)
+        passed = []
+        for row, point in enumerate(points):
+            self.job.watch.report("checking", row, len(points))
+            is_marked = row in (*marks.ends, marks.max_min, marks.largest_sum)
+            verify = self.job.settings.answer.verify and (is_marked or self._can_verify_all(points))
+            if (full := self._full(point.x, verify)).status == "feasible":
+                passed.append((point, _front_point(full, point.refined)))
+        return [point for point, _ in passed], [row for _, row in passed]
+
+    def _can_verify_all(self, points: Collection[Point]) -> bool:
+        """With outages, each point takes several checks."""
+        if not isinstance(self.task, AcTask) or self.job.settings.security.outages is not None:
+            return False
+        work = len(points) * (self.task.ac.grid.node_count + _NODES_PER_CHECK)
+        return work <= _VERIFIED_NODES and not self.job.watch.should_stop()
+
+    def _search(self, goal: Goal | None, scale: Scale) -> Search:
+        run, plan = self.run, self.plan
+        has_front = goal is not None and len(run.values) > 0
+        row = Marks.of(run.archive.objectives, goal).max_min if goal and has_front else 0
+        objectives = self.task.judge(run.archive.x[row]).objectives
+        return Search(
+            algorithm=plan.name,
+            seed=self.job.settings.search.seed,
+            particles=plan.particles,
+            iterations=plan.iterations,
+            parameters=asdict(plan.parameters),
+            evaluations=run.evaluations,
+            seconds=run.seconds,
+            feasible=has_front,
+            objectives=dict(objectives),
+            satisfaction=goal.satisfaction(objectives) if goal and has_front else None,
+            measure="hypervolume",
+            history=run.history(scale),
+            random_start=self.random_start,
+        )
+
+
+def _memberships(goal: Goal, point: Point) -> dict[str, float]:
+    return {name: float(np.clip(value, 0, 1)) for name, value in goal.memberships(point.objectives).items()}
+
+
+def _verification(rows: list[FrontPoint]) -> FrontVerification | None:
+    checks = {place: row.verification for place, row in enumerate(rows) if row.verification is not None}
+    agrees = all(check.agrees for check in checks.values())
+    return FrontVerification(agrees=agrees, checked=list(checks)) if checks else None
+
+
+def _front_point(full: Full, refined: bool) -> FrontPoint:
+    if isinstance(full, AcPoint):
+        of_kind: dict[str, Any] = {
+            "generators": _cut(full.generators, GeneratorSetting),
+            "taps": _cut(full.taps, TapSetting),
+            "shunts": _cut(full.shunts, ShuntSetting),
+            "by_fuel": full.by_fuel,
+            "verification": full.verification,
+        }
+    else:
+        shares = (
+            Share(u.fuel, u.energy_mwh, u.cost, u.emissions, u.curtailed_mwh) for u in full.unit_details
+        )
+        of_kind = {"periods": _cut(full.periods, PeriodSetting), "by_fuel": totals(shares)}
+    return FrontPoint(
+        status=full.status, objectives=full.objectives, refined=refined, violations=full.violations, **of_kind
+    )
+
+
+def _cut(rows: Sequence[Record], kind: type[Row]) -> list[Row]:
+    """The rows with only the fields of `kind`."""
+    return [kind(**{name: getattr(row, name) for name in kind.model_fields}) for row in rows]

@@ -1,0 +1,54 @@
+"""`--against`: other people's points, audited as `check` does and set against the front."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from eedopf.model.arrays import FloatArray
+from eedopf.model.records.ac import CheckedPoint
+from eedopf.model.records.dispatch import CheckedDispatch
+from eedopf.model.records.front import RivalPoint
+from eedopf.search.pareto import dominator
+from eedopf.workflows.check import audit_points, given_points
+from eedopf.workflows.fronts.searching import values_of
+from eedopf.workflows.job import Job
+from eedopf.workflows.optimise import Task
+from eedopf.workflows.system_check import audit_dispatches
+from eedopf.workflows.system_task import SystemTask
+
+Audited = CheckedPoint | CheckedDispatch
+
+#: A lead below this share of an objective is the solvers' noise: a front does not dominate itself.
+_NOISE = 1e-7
+
+
+def audit_rivals(job: Job, task: Task) -> Sequence[Audited]:
+    if job.settings.answer.against is None:
+        return []
+    given = given_points(job, job.settings.answer.against)
+    if isinstance(task, SystemTask):
+        return audit_dispatches(job, task.dispatch, given)
+    return audit_points(job, given, verify=False)[1]
+
+
+def set_against(rivals: Sequence[Audited], axes: Sequence[str], front: FloatArray) -> list[RivalPoint]:
+    """`front` holds the values of the front's points."""
+
+    def dominated_by(objectives: Mapping[str, float | None]) -> int | None:
+        if not len(front) or any(objectives.get(name) is None for name in axes):
+            return None
+        values = values_of(objectives, axes)
+        return dominator(front, values, _NOISE * np.abs(values))
+
+    return [
+        RivalPoint(
+            name=rival.name,
+            status=rival.status,
+            objectives=rival.objectives,
+            printed=rival.printed,
+            violations=rival.violations,
+            dominated_by=dominated_by(rival.objectives),
+            printed_dominated_by=dominated_by(rival.printed),
+        )
+        for rival in rivals
+    ]

@@ -1,0 +1,152 @@
+"""One run of a front algorithm on a task, with no exact method.
+
+Here and in the modules beside it, "values" are the objectives as minimised: profit has a minus sign.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from eedopf.errors import InputError, listed
+from eedopf.model.arrays import FloatArray
+from eedopf.model.problem import Problem, Scores, sense
+from eedopf.model.records.common import History
+from eedopf.model.watch import Watch
+from eedopf.options.groups import SearchOptions
+from eedopf.problems.goal import Capped, Goal
+from eedopf.search.algorithms import FRONT_ALGORITHMS, Plan
+from eedopf.search.front_loop import FoundFront, explore
+from eedopf.search.loop import first_candidates
+from eedopf.search.pareto import Scale, best_in_each, thinned
+from eedopf.search.selection import best_subset
+from eedopf.workflows.compromise import Request
+from eedopf.workflows.optimise import Task, plan_of, standing
+
+DEFAULT_ALGORITHM = "mopso"
+#: By the number of objectives.
+_DEFAULT_POINTS = {2: 50, 3: 100, 4: 150}
+#: Beyond this many controls each point is dear, so the default front has fewer.
+_MANY_CONTROLS = 200
+#: The archive holds this many times the points that will be chosen from it.
+_ARCHIVE_PER_POINT = 4
+
+
+class Minimised(Capped):
+    """A problem's values on the axes of a front."""
+
+    def __init__(self, problem: Problem, request: Request) -> None:
+        super().__init__(problem, request.objectives, Goal(caps=request.caps))
+
+    def _columns(self, values: Mapping[str, FloatArray]) -> FloatArray:
+        return values_of(values, self.objectives)
+
+
+def values_of(objectives: Mapping[str, Any], axes: Sequence[str]) -> FloatArray:
+    """Of one point, or of columns of points."""
+    return np.stack([sense(name) * np.asarray(objectives[name], dtype=float) for name in axes], axis=-1)
+
+
+def objectives_of(values: FloatArray, axes: Sequence[str]) -> dict[str, Any]:
+    """The inverse of `values_of`."""
+    return {name: sense(name) * column for name, column in zip(axes, values.T, strict=True)}
+
+
+def require_front(request: Request) -> None:
+    if len(request.objectives) not in _DEFAULT_POINTS:
+        raise InputError(
+            f"--objective: a front trades two to four objectives, as in cost,emission, but "
+            f"{len(request.objectives)} {'is' if len(request.objectives) == 1 else 'are'} named: "
+            f"{listed(request.objectives)}."
+        )
+
+
+def front_size(task: Task, request: Request, points: int | None) -> int:
+    axes = len(request.objectives)
+    if points is not None and points < axes:
+        raise InputError(f"--points: a front of {axes} objectives has {axes} ends, so {points} is too few.")
+    usual = _DEFAULT_POINTS[axes]
+    return points or (usual if len(task.problem.lower) <= _MANY_CONTROLS else 2 * usual // 5)
+
+
+def front_plan(options: SearchOptions, particles: int, iterations: int) -> Plan:
+    """The plan that the options ask for, given the default budget."""
+    options = replace(options, algorithm=options.algorithm or (DEFAULT_ALGORITHM,))
+    return plan_of(options, particles, iterations, FRONT_ALGORITHMS)
+
+
+@dataclass(frozen=True, eq=False)
+class FrontRun:
+    #: What the algorithm found: its archive, or the least violating candidate.
+    archive: Scores
+    #: (points, axes): the best of the archive by hypervolume, each audited. Empty if none is feasible.
+    values: FloatArray
+    #: The evaluations so far and the archive's values, at some of the steps.
+    snapshots: list[tuple[int, FloatArray]]
+    seconds: float
+
+    @property
+    def feasible(self) -> Scores:
+        return self.archive.take(np.flatnonzero(self.archive.violation == 0))
+
+    @property
+    def evaluations(self) -> int:
+        return self.snapshots[-1][0]
+
+    def history(self, scale: Scale) -> History:
+        """The hypervolume of the whole archive, on a scale that runs may share."""
+        return History(
+            evaluations=[evaluations for evaluations, _ in self.snapshots],
+            best=[scale.hypervolume(values) if len(values) else None for _, values in self.snapshots],
+        )
+
+
+def run_front(
+    task: Task,
+    request: Request,
+    plan: Plan,
+    seed: int,
+    watch: Watch,
+    points: int,
+    known: Sequence[FloatArray] = (),
+) -> FrontRun:
+    """From a random start, unless some controls are `known` to be good."""
+    rng = np.random.default_rng(seed)
+    runs: list[FoundFront] = []
+    while not runs or (not watch.should_stop() and _tighten(task, runs[-1].members, points)):
+        problem = Minimised(task.problem, request)
+        start = _first_candidates(problem, plan.particles, rng, known, task.searches_around)
+        runs.append(explore(problem, plan, start, rng, watch, _ARCHIVE_PER_POINT * max(points, 50)))
+    earlier = sum(run.snapshots[-1][0] for run in runs[:-1])
+    return FrontRun(
+        runs[-1].members,
+        _audited_best(task, request, runs[-1].members, points),
+        [(earlier + evaluations, values) for evaluations, values in runs[-1].snapshots],
+        sum(run.seconds for run in runs),
+    )
+
+
+def _tighten(task: Task, members: Scores, points: int) -> bool:
+    return sum(task.tighten(x) for x in members.x[thinned(members.objectives, points)]) > 0
+
+
+def _first_candidates(
+    problem: Problem, particles: int, rng: np.random.Generator, known: Sequence[FloatArray], stay_near: bool
+) -> FloatArray:
+    """The known points, then mixtures of them. Half stay random, where that can lead anywhere."""
+    start = first_candidates(problem, particles, rng)
+    if known:
+        mixed = particles if stay_near else particles // 2
+        start[:mixed] = rng.dirichlet(np.ones(len(known)), mixed) @ np.array(known)
+        start[: len(known)] = known[:particles]
+    return start
+
+
+def _audited_best(task: Task, request: Request, members: Scores, points: int) -> FloatArray:
+    values = members.objectives[members.violation == 0]
+    if not len(values):
+        return values
+    rows = best_subset(Scale.of(values).apply(values), points, best_in_each(values).tolist())
+    goal = Goal.single(request.objectives[0], request.caps)
+    return values[[row for row in sorted(rows) if standing(task, goal, members.x[row]).feasible]]
