@@ -32,7 +32,8 @@ def check(case: Any, points: Any = None, **options: Any) -> Result:
 
 
 def given_points(job: Job, points: Any) -> list[GivenPoint]:
-    return read_points(points.to_dict() if isinstance(points, Result) else points, job.case)
+    source = points.to_dict() if isinstance(points, Result) else points
+    return read_points(source, job.case, job.input_notices)
 
 
 def check_record(job: Job, points: Any) -> CheckRecord | SystemCheckRecord:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from os import PathLike
 from typing import Any
 
@@ -20,6 +20,8 @@ class Job:
     case: Case
     settings: Settings
     watch: Watch
+    #: Warnings about inputs that are read after the case, such as POINTS.
+    input_notices: list[str] = field(default_factory=list)
 
     def header(
         self, objective_units: Mapping[str, str], notices: Sequence[str], points: Any = None
@@ -39,7 +41,7 @@ class Job:
             "settings": {**arguments, **self.settings.changed(**self.case.options).as_json()},
             "inputs_sha256": self.case.sha256,
             "objective_units": dict(objective_units),
-            "notices": list(dict.fromkeys([*self.case.notices, *notices, *stopped])),
+            "notices": list(dict.fromkeys([*self.case.notices, *self.input_notices, *notices, *stopped])),
             "stopped": self.watch.reason,
         }
 
