@@ -6,12 +6,14 @@ from typing import Any
 from eedopf.model.records.ac import CheckRecord, SolveRecord
 from eedopf.model.records.common import Header
 from eedopf.model.records.dispatch import DispatchRecord, SystemCheckRecord
+from eedopf.model.records.front import FrontRecord
 from eedopf.report.outline import Outline
-from eedopf.report.outlines import check, dispatch, solve
+from eedopf.report.outlines import check, dispatch, front, solve
 
 _OUTLINES: dict[type[Header], Callable[[Any], Outline]] = {
     SolveRecord: solve.outline,
     DispatchRecord: dispatch.outline,
+    FrontRecord: front.outline,
     CheckRecord: check.network_outline,
     SystemCheckRecord: check.system_outline,
 }

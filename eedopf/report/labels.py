@@ -14,3 +14,8 @@ def branch_label(row: BranchRow | TapRow) -> str:
 
 def bus_label(row: BusRow) -> str:
     return f"bus {row.bus}" + (f" ({row.name})" if row.name and row.name != str(row.bus) else "")
+
+
+def printable(text: str) -> str:
+    """A name must not steer a terminal, nor break a drawing's XML."""
+    return "".join(sign if sign.isprintable() else " " for sign in text)

@@ -72,6 +72,12 @@ class Table:
         columns = zip(*(row.cells for row in self.rows), strict=True)
         return [any(isinstance(cell, Numeral) for cell in column) for column in columns]
 
+    @property
+    def width(self) -> int:
+        """In signs, with headers broken into words and nothing else broken."""
+        columns = zip(self.headers, *(row.cells for row in self.rows), strict=True)
+        return sum(2 + max(map(len, [*header.split(), *cells])) for header, *cells in columns)
+
     def cut(self, most: int) -> "Table":
         """At most about this many rows, in their order, with a note that says so."""
         if len(self.rows) <= most + most // 5:
@@ -124,6 +130,15 @@ class Section:
         """A section that is not `brief` is for the HTML report alone, which shows it folded."""
         self.title, self.brief = title, brief
         self.blocks = [block for block in blocks if block]
+
+    def in_brief(self) -> "Section":
+        """What a terminal or a notebook shows of it: text, and tables cut short."""
+        blocks = (
+            block.cut(block.brief_rows) if isinstance(block, Table) else block
+            for block in self.blocks
+            if isinstance(block, Line | Facts) or (isinstance(block, Table) and block.brief_rows)
+        )
+        return Section(self.title, *(blocks if self.brief else ()))
 
 
 @dataclass(frozen=True)

@@ -3,7 +3,6 @@
 import sys
 from collections.abc import Iterator, Sequence
 
-from rich import box
 from rich.cells import cell_len
 from rich.console import Console
 from rich.table import Table as RichTable
@@ -11,6 +10,7 @@ from rich.text import Text
 
 from eedopf.model.records.common import Header
 from eedopf.report.kinds import outline_of
+from eedopf.report.labels import printable
 from eedopf.report.numerals import Numeral
 from eedopf.report.outline import Block, Facts, Line, Outline, Table
 
@@ -20,7 +20,6 @@ _PROSE_COLUMNS = 110
 #: A text column is not narrowed below this to make a table fit.
 _LEAST_TEXT_COLUMNS = 26
 _GAP = 2
-_RULED_HEADER = box.Box("    \n    \n -  \n    \n    \n    \n    \n    \n", ascii=True)
 
 
 def print_record(record: Header, console: Console | None = None) -> None:
@@ -51,17 +50,13 @@ def _print_outline(outline: Outline, console: Console) -> None:
             )
             console.print(Text.assemble(*parts), soft_wrap=True)
     for section in outline.sections:
-        blocks = [block for block in section.blocks if section.brief and _is_printed(block)]
+        blocks = section.in_brief().blocks
         for place, block in enumerate(blocks):
             if place == 0 or isinstance(block, Table) or isinstance(blocks[place - 1], Table):
                 console.line()
             if place == 0:
                 _print_prose(console, section.title, "bold underline")
             _print_block(console, block)
-
-
-def _is_printed(block: Block) -> bool:
-    return isinstance(block, Line | Facts) or (isinstance(block, Table) and block.brief_rows > 0)
 
 
 def _print_block(console: Console, block: Block) -> None:
@@ -72,14 +67,12 @@ def _print_block(console: Console, block: Block) -> None:
         for label, text in block.shown:
             _print_prose(console, text, "", f"  {label:{width}}  ")
     elif isinstance(block, Table):
-        table = block.cut(block.brief_rows)
-        if table.title:
-            _print_prose(console, table.title, "bold", "  ")
-        for place, widths in enumerate(_parts(table, console.width - _GAP)):
+        _print_prose(console, block.title, "bold", "  ")
+        for place, widths in enumerate(_parts(block, console.width - _GAP)):
             if place:
                 console.line()
-            _print_columns(console, table, widths)
-        _print_prose(console, table.note, "dim", "  ")
+            _print_columns(console, block, widths)
+        _print_prose(console, block.note, "dim", "  ")
 
 
 def _print_prose(console: Console, text: str, style: str, lead: str = "") -> None:
@@ -91,7 +84,7 @@ def _print_prose(console: Console, text: str, style: str, lead: str = "") -> Non
 def _wrapped(text: str, width: int) -> list[str]:
     """Breaks at spaces alone, so that a long word overhangs."""
     lines: list[str] = []
-    for word in [text] if isinstance(text, Numeral) else _printable(text).split():
+    for word in [text] if isinstance(text, Numeral) else printable(text).split():
         if lines and cell_len(lines[-1]) + 1 + cell_len(word) <= width:
             lines[-1] += f" {word}"
         else:
@@ -125,21 +118,17 @@ def _print_columns(console: Console, table: Table, widths: dict[int, int]) -> No
         return [Text("\n".join(_wrapped(texts[column], width))) for column, width in widths.items()]
 
     total = sum(widths.values()) + _GAP * len(widths) + 1
-    grid = RichTable(box=_RULED_HEADER, padding=(0, 0, 0, 1), header_style="dim", border_style="dim")
-    grid.show_edge, numeric = False, table.numeric
+    grid = RichTable(box=None, padding=(0, 1), pad_edge=False, header_style="dim")
+    numeric = table.numeric
     for (column, width), header in zip(widths.items(), cells(table.headers), strict=True):
         grid.add_column(header, justify="right" if numeric[column] else "left", width=width, no_wrap=True)
+    grid.add_row(*("-" * width for width in widths.values()), style="dim")
     for row in table.rows:
         grid.add_row(*cells(row.cells), style=_STYLES[row.tone])
     for line in console.render_lines(grid, console.options.update_width(total), pad=False):
         parts = ((segment.text, segment.style or "") for segment in line)
-        console.print(Text.assemble(" ", *parts), soft_wrap=True)
+        console.print(Text.assemble("  ", *parts), soft_wrap=True)
 
 
 def _text(text: str, style: str = "") -> Text:
-    return Text(_printable(text), style)
-
-
-def _printable(text: str) -> str:
-    """A name must not steer the terminal."""
-    return "".join(sign if sign.isprintable() else " " for sign in text)
+    return Text(printable(text), style)

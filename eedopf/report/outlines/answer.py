@@ -1,6 +1,6 @@
 """The parts of any optimised answer: its headline, its objectives, its compromise and its search."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from functools import partial
 
 from eedopf.model.problem import sense
@@ -9,6 +9,7 @@ from eedopf.model.records.common import Compromise, Header, Number, Refinement, 
 from eedopf.model.records.dispatch import DispatchRecord
 from eedopf.report.numerals import change, counted, fixed, number, quantity, short, with_unit
 from eedopf.report.outline import Facts, KeyFigure, Line, Section, Table
+from eedopf.report.plots.search import convergence, memberships
 
 Optimised = SolveRecord | DispatchRecord
 
@@ -32,16 +33,20 @@ def measure_unit(record: Optimised) -> str:
     return record.objective_units.get(plain[0] if len(plain) == 1 else measure, "")
 
 
+def nothing_feasible(record: Header) -> Line:
+    return Line(f"{record.case}: no feasible point was found. This is the least violating one.", "bad")
+
+
 def headline(record: Optimised) -> Line:
     if record.status != "feasible":
-        return Line(f"{record.case}: no feasible point was found. This is the least violating one.", "bad")
+        return nothing_feasible(record)
     names, weights = asked_objectives(record), record.settings.get("weights")
     if record.compromise:
         satisfaction = fixed(record.compromise.satisfaction, 4)
         answer = f"the compromise of {joined(names)}, with satisfaction {satisfaction}"
     elif weights:
         terms = [name if weight == 1 else f"{short(weight)} x {name}" for name, weight in weights.items()]
-        total = sum(w * sense(name) * (record.objectives.get(name) or 0) for name, w in weights.items())
+        total = _weighted_sum(record, record.objectives)
         answer = f"the least weighted sum of {joined(terms)} found is {number(total)}"
     else:
         value = quantity(record.objectives.get(names[0]), record.objective_units.get(names[0], ""))
@@ -54,14 +59,17 @@ def stopped(record: Header) -> list[Line]:
 
 
 def key_figures(
-    record: Header, objectives: Mapping[str, Number], before: Mapping[str, Number] | None = None
+    record: Header,
+    objectives: Mapping[str, Number],
+    before: Mapping[str, Number] | None = None,
+    first: Sequence[str] = (),
 ) -> list[KeyFigure]:
     """Those that were asked for come first."""
     figures = []
-    for name in dict.fromkeys([*asked_objectives(record), *objectives]):
+    for name in dict.fromkeys([*(first or asked_objectives(record)), *objectives]):
         if (value := objectives.get(name)) is not None:
             old = (before or {}).get(name)
-            remark = "" if old is None else f"{change(value, old)} from {number(old)} before".strip()
+            remark = "" if old is None else f"was {number(old)} ({change(value, old)})".removesuffix(" ()")
             figures.append(KeyFigure(name, number(value), record.objective_units.get(name, ""), remark))
     return figures
 
@@ -96,6 +104,7 @@ def compromise_section(record: Optimised) -> Section:
         "Compromise",
         payoff_table(record, compromise.payoff, list(compromise.bounds)),
         membership_table(record, compromise, record.objectives),
+        memberships(compromise, record.objective_units),
     )
 
 
@@ -120,7 +129,7 @@ def search_section(record: Optimised, facts: Mapping[str, str]) -> Section:
     names = list(dict.fromkeys([*asked_objectives(record), *(record.settings.get("limit") or {})]))
 
     def value(name: str, stage: tuple[str, Mapping[str, Number]]) -> str:
-        return number(stage[1].get(name))
+        return number(stage[1].get(name), 6 if name == "satisfaction" else 7)
 
     stages = list(_stages(record))
     columns = {labelled(record, name): partial(value, name) for name in names}
@@ -141,7 +150,21 @@ def search_section(record: Optimised, facts: Mapping[str, str]) -> Section:
             {"point": lambda stage: stage[0], **columns},
             note="The continuous relaxation frees taps and shunts of their steps." if relaxed else "",
         ),
+        convergence(record.search, measure_unit(record), _refined_measure(record)),
     )
+
+
+def _weighted_sum(record: Header, objectives: Mapping[str, Number]) -> float:
+    weights = record.settings.get("weights") or {}
+    return sum(weight * sense(name) * (objectives.get(name) or 0) for name, weight in weights.items())
+
+
+def _refined_measure(record: Optimised) -> Number:
+    if not (record.refinement and record.refinement.kept and record.status == "feasible"):
+        return None
+    if record.compromise:
+        return record.compromise.satisfaction
+    return record.objectives.get(record.search.measure, _weighted_sum(record, record.objectives))
 
 
 def _stages(record: Optimised) -> Iterator[tuple[str, Mapping[str, Number]]]:

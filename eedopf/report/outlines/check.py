@@ -11,6 +11,8 @@ from eedopf.report.numerals import change, counted, difference, number, short, s
 from eedopf.report.outline import Block, Facts, Line, Outline, Section, Table
 from eedopf.report.outlines import answer, limits, network, schedule
 from eedopf.report.outlines.security import security_blocks, security_lines
+from eedopf.report.plots import units as plots
+from eedopf.report.plots.network import voltage_profiles
 
 Checked = CheckedPoint | CheckedDispatch
 #: Of more points than this, only those that fail get a section of their own, and only this many.
@@ -26,13 +28,12 @@ def network_outline(record: CheckRecord) -> Outline:
             Section(
                 _title(point, points),
                 *_audit_blocks(record, point),
-                Facts({"from the file": listed(point.from_file, 12) if "points" in record.settings else ""}),
-                network.state_facts(point) if alone else None,
                 *([] if alone else security_lines(point.security)),
-                *security_blocks(record, point.security, "" if alone else f"-{place + 1}"),
+                *security_blocks(record, point.security, _suffix(place, points)),
             )
         )
     if alone:
+        sections.append(Section("Network", network.state_facts(alone), *network.state_plots(alone)))
         sections.append(Section("Limits that bind", limits.binding_table(alone.binding)))
     for _, point in _in_detail(points):
         title = "Set-points" if alone else f"Set-points of {point.name}"
@@ -42,11 +43,16 @@ def network_outline(record: CheckRecord) -> Outline:
         [*_verification_lines(record), *security_lines(alone and alone.security), *answer.stopped(record)],
         answer.key_figures(record, alone.objectives) if alone else [],
         [
-            Section("Points", _summary(record, points)),
+            Section(
+                "Points",
+                _summary(record, points),
+                None if alone else voltage_profiles({point.name: point for point in points}),
+            ),
             *sections,
             *(network.detail_sections(record, alone) if alone else ()),
             Section("Counts", Facts(network.count_facts(record.counts))),
         ],
+        main_plots=("outages", "voltage"),
     )
 
 
@@ -59,6 +65,8 @@ def system_outline(record: SystemCheckRecord) -> Outline:
             *_audit_blocks(record, point),
             schedule.unit_table(record, point, brief_rows=0),
             schedule.period_table(record, point, brief_rows=0),
+            plots.schedule(point, _suffix(place, points))
+            or plots.system_dispatch(point, _suffix(place, points)),
         )
         for place, point in _in_detail(points)
     ]
@@ -107,6 +115,10 @@ def _in_detail(points: Sequence[Checked]) -> list:
     return [(place, point) for place, point in numbered if point.status != "feasible"][:_MOST_SECTIONS]
 
 
+def _suffix(place: int, points: Sequence[Checked]) -> str:
+    return f"-{place + 1}" if len(points) > 1 else ""
+
+
 def _title(point: Checked, points: Sequence[Checked]) -> str:
     if len(points) == 1:
         return f"Point: {point.name}"
@@ -117,19 +129,13 @@ def _summary(record: Header, points: Sequence[Checked]) -> Table:
     def objective(name: str, point: Checked) -> str:
         return number(point.objectives.get(name), 6)
 
-    def verdict(point: Checked) -> str:
-        if any(row.kind == "no_convergence" and not row.outage for row in point.violations):
-            return "diverges"
-        broken = len(limits.real_breaches(point.violations))
-        return f"{broken} broken" if broken else "rounding" if point.violations else "hold"
-
     many = len(points) > _MOST_SECTIONS and record.status != "feasible"
     return Table.of(
         "",
         points if len(points) > 1 else [],
         {
             "point": lambda point: point.name,
-            "limits": verdict,
+            "limits": lambda point: limits.breach_word(point.violations),
             **{answer.labelled(record, name): partial(objective, name) for name in record.objective_units},
         },
         lambda point: "" if point.status == "feasible" else "bad",
@@ -156,4 +162,5 @@ def _audit_blocks(record: Header, point: Checked) -> list[Block]:
             "share": lambda name: change(true.get(name), point.printed[name]),
         },
     )
-    return [printed, limits.violation_table(point.violations)]
+    from_file = listed(point.from_file, 12) if "points" in record.settings else ""
+    return [Facts({"from the file": from_file}), printed, limits.violation_table(point.violations)]

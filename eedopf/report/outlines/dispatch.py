@@ -18,16 +18,10 @@ def outline(record: DispatchRecord) -> Outline:
         [
             limits.trouble_section(record.violations, record.diagnosis),
             answer.compromise_section(record),
-            Section(
-                "Dispatch",
-                schedule.balance_facts(record, price_unit),
-                schedule.unit_table(record, record),
-                schedule.period_table(record, record, price_unit),
-                schedule.output_table(record),
-            ),
+            Section("Dispatch", *schedule.dispatch_blocks(record, record, price_unit)),
             limits.binding_section(record),
             Section("On the AC network", *_network_blocks(record)),
-            Section("Totals", *schedule.group_tables(record, record)),
+            Section("Totals", *schedule.total_blocks(record, record)),
             answer.search_section(record, {}),
             *(network.detail_sections(record, point) if point else ()),
         ],
@@ -41,10 +35,9 @@ def _verdicts(record: DispatchRecord) -> Iterator[Line]:
         yield network.verification_line(record, flow.point)
     elif record.status == "feasible":
         periods = f" in each of {len(record.periods)} periods" * (len(record.periods) > 1)
-        why = (
-            "pandapower checks single periods only" if flow else "there is no network for pandapower to check"
+        yield Line(
+            f"Balance and unit limits hold{periods}; there is no network for pandapower to check.", "good"
         )
-        yield Line(f"Balance and unit limits hold{periods}; {why}.", "good")
     if flow and flow.point and flow.point.violations:
         yield Line(f"On the AC network, {limits.breach_summary(flow.point.violations)}.", "warn")
     if flow and not flow.losses_agree:
@@ -72,5 +65,6 @@ def _network_blocks(record: DispatchRecord) -> Iterator[Block | None]:
         note=f"The loss coefficients were derived in {counted(flow.rounds, 'round')}.",
     )
     if flow.point:
-        yield network.state_facts(flow.point)
+        yield network.state_facts(flow.point, shown="the period of most demand" * (len(record.periods) > 1))
+        yield from network.state_plots(flow.point)[1:]
         yield limits.violation_table(flow.point.violations, "Broken limits of the network")

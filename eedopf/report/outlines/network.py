@@ -8,8 +8,11 @@ from eedopf.model.records.ac import AcPoint, BranchRow, BusRow, Counts, Generato
 from eedopf.model.records.common import Header
 from eedopf.report.labels import branch_label, bus_label, element_label
 from eedopf.report.numerals import counted, difference, fixed, number, per, short, span, whole
-from eedopf.report.outline import Facts, Line, Section, Table, Tone
+from eedopf.report.outline import Facts, Line, Plot, Section, Table, Tone
 from eedopf.report.outlines.answer import labelled
+from eedopf.report.plots.network import branch_loading, voltage_profile
+from eedopf.report.plots.one_line import diagrams
+from eedopf.report.plots.units import network_dispatch
 
 _CONTROLS = {
     "p": "active output",
@@ -113,7 +116,7 @@ def setpoint_tables(point: AcPoint, before: AcPoint | None = None, brief_rows: i
     )
 
 
-def state_facts(point: AcPoint) -> Facts:
+def state_facts(point: AcPoint, **more: str) -> Facts:
     rated = [row for row in point.branches if row.loading_percent is not None]
     worst = max(rated, key=lambda row: row.loading_percent or 0, default=None)
     load_mw = sum(bus.load_mw or 0 for bus in point.buses)
@@ -123,8 +126,13 @@ def state_facts(point: AcPoint) -> Facts:
             f"{counted(len(point.branches), 'branch', 'branches')}, {fixed(load_mw, 1)} MW of load",
             "voltage": _extremes(point.buses, lambda bus: bus.vm_pu, "p.u."),
             "most loaded": f"{branch_label(worst)}, at {fixed(worst.loading_percent, 1)}%" if worst else "",
+            **more,
         }
     )
+
+
+def state_plots(point: AcPoint) -> list[Plot | None]:
+    return [network_dispatch(point), voltage_profile(point), branch_loading(point), diagrams(point, {})[0]]
 
 
 def price_facts(record: Header, point: AcPoint) -> Facts:

@@ -1,16 +1,30 @@
 """What one dispatch of a system says: its units, its periods and its balance."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 
 from eedopf.errors import listed
 from eedopf.model.records.common import Header
 from eedopf.model.records.dispatch import DispatchPoint, PeriodRow, UnitRow
+from eedopf.model.records.front import PeriodSetting
 from eedopf.problems.totals import Share, totals
 from eedopf.report.numerals import fixed, number, short, span, whole, with_unit
-from eedopf.report.outline import Facts, Table
+from eedopf.report.outline import Block, Facts, Table
 from eedopf.report.outlines.answer import labelled
-from eedopf.report.outlines.totals import group_table
+from eedopf.report.outlines.totals import group_blocks
+from eedopf.report.plots import units as plots
+
+
+def dispatch_blocks(record: Header, point: DispatchPoint, price_unit: str = "") -> list[Block | None]:
+    return [
+        balance_facts(point, price_unit),
+        unit_table(record, point),
+        period_table(record, point, price_unit),
+        output_table(point.units, point.periods),
+        plots.schedule(point),
+        plots.system_dispatch(point),
+        plots.period_prices(point, price_unit),
+    ]
 
 
 def energy_unit(point: DispatchPoint) -> str:
@@ -96,23 +110,24 @@ def period_table(record: Header, point: DispatchPoint, price_unit: str = "", bri
     )
 
 
-def output_table(point: DispatchPoint, brief_rows: int = 24) -> Table:
+def output_table(units: Sequence[str], periods: Sequence[PeriodRow | PeriodSetting]) -> Table:
     """A terminal shows it for a handful of units."""
 
-    def output(unit: int, row: PeriodRow) -> str:
+    def output(unit: int, row: PeriodRow | PeriodSetting) -> str:
         return fixed(row.p_mw[unit], 1)
 
-    columns: dict[str, Callable[[PeriodRow], str]] = {"period": lambda row: whole(row.period)}
-    for unit, name in enumerate(point.units):
+    columns: dict[str, Callable[[PeriodRow | PeriodSetting], str]] = {"period": lambda row: whole(row.period)}
+    for unit, name in enumerate(units):
         columns[f"{name} ({unit + 1})" if name in columns else name] = partial(output, unit)
-    periods = point.periods if len(point.periods) > 1 else []
-    return Table.of("Output (MW)", periods, columns, brief_rows=brief_rows * (len(point.units) <= 10))
+    return Table.of(
+        "Output (MW)", periods if len(periods) > 1 else [], columns, brief_rows=24 * (len(units) <= 10)
+    )
 
 
-def group_tables(record: Header, point: DispatchPoint) -> Iterator[Table]:
+def total_blocks(record: Header, point: DispatchPoint) -> Iterator[Block | None]:
     for kind in ("fuel", "area"):
         groups = totals(
             Share(getattr(row, kind), row.energy_mwh, row.cost, row.emissions, row.curtailed_mwh)
             for row in point.unit_details
         )
-        yield group_table(record, kind, groups, unit=energy_unit(point))
+        yield from group_blocks(record, kind, groups, unit=energy_unit(point))

@@ -8,6 +8,7 @@ from eedopf.model.records.common import Header
 from eedopf.report.numerals import change, counted, fixed, number, signed, whole
 from eedopf.report.outline import Block, Facts, Line, Table, Tone
 from eedopf.report.outlines.answer import asked_objectives, labelled
+from eedopf.report.plots.network import outage_loading
 
 
 def security_lines(security: Security | None) -> list[Line]:
@@ -33,6 +34,7 @@ def security_blocks(record: Header, security: Security | None, suffix: str = "")
         _outage_table(security.outages),
         _moves_table(security.outages),
         _reasons("Skipped", security.skipped, "warn"),
+        outage_loading(security, suffix),
     ]
 
 

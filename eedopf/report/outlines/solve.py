@@ -7,11 +7,15 @@ from eedopf.report.numerals import fixed
 from eedopf.report.outline import Facts, Outline, Section
 from eedopf.report.outlines import answer, limits, network
 from eedopf.report.outlines.security import security_blocks, security_lines
-from eedopf.report.outlines.totals import group_table
+from eedopf.report.outlines.totals import group_blocks
+from eedopf.report.plots.network import branch_loading, voltage_profile
+from eedopf.report.plots.one_line import diagrams
+from eedopf.report.plots.units import network_dispatch
 
 
 def outline(record: SolveRecord) -> Outline:
     before = record.present
+    one_line, marginal_diagrams = diagrams(record, network.marginal_units(record, record))
     return Outline(
         answer.headline(record),
         [
@@ -25,14 +29,25 @@ def outline(record: SolveRecord) -> Outline:
             limits.trouble_section(record.violations, record.diagnosis),
             answer.compromise_section(record),
             Section("Security", *security_blocks(record, record.security)),
-            Section("Set-points", *network.setpoint_tables(record, before), _unit_facts(record)),
+            Section(
+                "Set-points",
+                *network.setpoint_tables(record, before),
+                _unit_facts(record),
+                network_dispatch(record, before),
+            ),
             limits.binding_section(record),
-            Section("Network", network.state_facts(record), _before_facts(record)),
-            Section("For one more MW of load", network.price_facts(record, record)),
+            Section(
+                "Network",
+                network.state_facts(record, before=_state_before(record)),
+                voltage_profile(record, before),
+                branch_loading(record, before),
+                one_line,
+            ),
+            Section("For one more MW of load", network.price_facts(record, record), *marginal_diagrams),
             Section(
                 "Totals",
-                group_table(record, "fuel", record.by_fuel, before.by_fuel if before else ()),
-                group_table(record, "area", record.by_area, before.by_area if before else ()),
+                *group_blocks(record, "fuel", record.by_fuel, before.by_fuel if before else ()),
+                *group_blocks(record, "area", record.by_area, before.by_area if before else ()),
             ),
             answer.search_section(record, network.count_facts(record.counts)),
             *network.detail_sections(record, record, before),
@@ -56,6 +71,6 @@ def _unit_facts(record: SolveRecord) -> Facts:
     )
 
 
-def _before_facts(record: SolveRecord) -> Facts:
+def _state_before(record: SolveRecord) -> str:
     state = limits.breach_summary(record.present.violations) if record.present else "no power flow was found"
-    return Facts({"before": f"at the input's own operating point, {state}"})
+    return f"at the input's own operating point, {state}"

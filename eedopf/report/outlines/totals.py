@@ -5,8 +5,16 @@ from functools import partial
 
 from eedopf.model.records.common import GroupRow, Header
 from eedopf.report.numerals import fixed, number, with_unit
-from eedopf.report.outline import Table
+from eedopf.report.outline import Plot, Table
 from eedopf.report.outlines.answer import labelled
+from eedopf.report.plots.units import by_group
+
+
+def group_blocks(
+    record: Header, kind: str, after: Sequence[GroupRow], before: Sequence[GroupRow] = (), unit: str = "MW"
+) -> tuple[Table, Plot | None]:
+    units = {**record.objective_units, "output": unit}
+    return group_table(record, kind, after, before, unit), by_group(kind, after, before, units)
 
 
 def group_table(

@@ -1,0 +1,52 @@
+"""The command line that gives a result again."""
+
+import shlex
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from eedopf.model.records.common import Header
+from eedopf.options.settings import Definition, Settings, options_of
+
+_RANGES = ("voltage", "load_voltage", "emergency_voltage")
+
+
+def command_words(record: Header) -> list[str]:
+    """Settings that are no options of the command are its arguments. Defaults are left out."""
+    definitions = {definition.keyword: definition for definition in options_of(record.command)}
+    defaults = Settings(record.command).as_json()
+    arguments, options = [], []
+    for keyword, value in record.settings.items():
+        if value is None or value == defaults.get(keyword):
+            continue
+        if keyword not in definitions:
+            arguments.append(_text(value))
+        elif keyword != "out":
+            options += _option(definitions[keyword], value)
+    return ["eedopf", record.command, *arguments, *options]
+
+
+def command_line(record: Header) -> str:
+    return shlex.join(command_words(record))
+
+
+def needs_python(record: Header) -> bool:
+    """Whether an input was an object in memory, which the settings name as `<DataFrame>`."""
+    return any(word.startswith("<") and word.endswith(">") for word in command_words(record))
+
+
+def _option(definition: Definition, value: Any) -> Iterator[str]:
+    yield definition.flag
+    if isinstance(value, Mapping):
+        yield ",".join(f"{name}={_text(entry, ':')}" for name, entry in value.items())
+    elif definition.keyword == "demand" and isinstance(value, list):
+        yield f"<a table of {len(value)} periods>"  # the command line takes these only as a file
+    elif definition.option.metavar:
+        yield _text(value, ":" if definition.keyword in _RANGES else ",")
+
+
+def _text(value: Any, separator: str = ",") -> str:
+    if isinstance(value, list | tuple):
+        return separator.join(map(_text, value))
+    if isinstance(value, bool):
+        return str(value).lower()
+    return repr(value).removesuffix(".0") if isinstance(value, float) else str(value)

@@ -1,0 +1,79 @@
+"""An outline as one HTML file that works offline, or as tables for a notebook."""
+
+from base64 import b64encode
+from collections.abc import Mapping
+from functools import cache
+from importlib.metadata import distribution
+from itertools import groupby
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from eedopf.model.records.common import Header
+from eedopf.report.command import command_line, needs_python
+from eedopf.report.kinds import outline_of
+from eedopf.report.outline import Block, Facts, Line, Outline, Plot, Section, Table, Widget
+
+if TYPE_CHECKING:
+    from jinja2 import Environment
+
+#: The most rows of a table in the report. A browser slows down on thousands.
+MOST_ROWS = 300
+
+
+def page(record: Header, outline: Outline, drawings: Mapping[str, bytes]) -> str:
+    """`drawings` holds each plot's SVG, by name."""
+    return (
+        _environment()
+        .get_template("report.html")
+        .render(
+            record=record,
+            outline=outline,
+            sections=[section for section in outline.sections if section.blocks],
+            images={name: b64encode(svg).decode() for name, svg in drawings.items()},
+            command=command_line(record),
+            needs_python=needs_python(record),
+            plotly=_plotly() if any(isinstance(block, Widget) for block in outline.blocks()) else "",
+            most_rows=MOST_ROWS,
+        )
+    )
+
+
+def notebook_html(record: Header) -> str:
+    """What the terminal shows, as HTML with no script."""
+    outline = outline_of(record)
+    sections = [section.in_brief() for section in outline.sections]
+    template = _environment().get_template("notebook.html")
+    return template.render(record=record, outline=outline, sections=[s for s in sections if s.blocks])
+
+
+def _runs(section: Section) -> list[tuple[str, list[Block]]]:
+    """Lines and facts come first, then plots, then tables. The last two share rows where they fit."""
+    order: list[Any] = [Line | Facts, Widget, Plot, Table]
+
+    def rank(block: Block) -> int:
+        return next(place for place, kind in enumerate(order) if isinstance(block, kind))
+
+    names = ("text", "widgets", "flow", "flow")
+    runs = groupby(sorted(section.blocks, key=rank), lambda block: names[rank(block)])
+    return [(name, list(run)) for name, run in runs]
+
+
+@cache
+def _environment() -> "Environment":
+    from jinja2 import Environment, PackageLoader, StrictUndefined
+
+    environment = Environment(
+        loader=PackageLoader("eedopf.report"),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.globals.update(runs=_runs, kind_of=lambda block: type(block).__name__)
+    return environment
+
+
+def _plotly() -> str:
+    """plotly.js, as its makers ship it in their Python package, which need not be imported."""
+    file = distribution("plotly").locate_file("plotly/package_data/plotly.min.js")
+    return Path(str(file)).read_text(encoding="utf-8")

@@ -1,0 +1,300 @@
+"""What a result of `front` says."""
+
+import shlex
+from collections.abc import Iterator
+from functools import partial
+from typing import Any
+
+from eedopf.model.problem import sense
+from eedopf.model.records.front import FrontCompromise, FrontPoint, FrontRecord, RivalPoint
+from eedopf.problems.goal import AUGMENTATION
+from eedopf.report.command import command_words
+from eedopf.report.labels import branch_label, element_label
+from eedopf.report.numerals import counted, fixed, number, short, span, whole, with_unit
+from eedopf.report.outline import Facts, Line, Outline, Section, Table, Widget
+from eedopf.report.outlines import answer, limits, network, schedule
+from eedopf.report.outlines.security import security_blocks, security_lines
+from eedopf.report.outlines.totals import group_table
+from eedopf.report.plots import front as plots
+from eedopf.report.plots.search import convergence, memberships
+
+#: The most rows of set-points that the report holds for all points together.
+_MOST_EXPLORED_ROWS = 60_000
+
+
+def outline(record: FrontRecord) -> Outline:
+    compromise = record.compromise
+    if compromise is None:
+        point = record.points[0]
+        return Outline(
+            answer.nothing_feasible(record),
+            answer.stopped(record),
+            answer.key_figures(record, point.objectives),
+            [
+                limits.trouble_section(point.violations, record.diagnosis),
+                *_point_sections(record, "The least violating point"),
+                _search_section(record),
+            ],
+        )
+    chosen, full = record.points[compromise.point], record.network_point
+    headline = (
+        f"{record.case}: a front of {counted(len(record.points), 'point')} over {answer.joined(record.axes)}"
+    )
+    marked = (
+        f"The compromise is point {compromise.point}, with satisfaction {fixed(compromise.satisfaction, 4)}:"
+    )
+    return Outline(
+        Line(headline, "good"),
+        [
+            _verification_line(record),
+            *security_lines(full and full.security),
+            *answer.stopped(record),
+            Line(marked),
+        ],
+        answer.key_figures(record, chosen.objectives),
+        [
+            Section("Move along the front", Widget("front.html", partial(_explorer, record, compromise))),
+            Section(
+                "The front",
+                plots.front(record),
+                plots.abatement(record),
+                plots.outputs(record),
+                _point_table(record, compromise),
+            ),
+            Section("Given points", _rival_table(record)),
+            Section(
+                "Compromise",
+                answer.payoff_table(record, compromise.payoff, record.axes),
+                answer.membership_table(record, compromise, chosen.objectives),
+                memberships(compromise, record.objective_units),
+            ),
+            *_point_sections(record, "Set-points of the compromise"),
+            _search_section(record),
+        ],
+        main_plots=("front",),
+    )
+
+
+def _verification_line(record: FrontRecord) -> Line:
+    if (check := record.verification) is None:
+        if record.network_point:
+            return network.verification_line(record, record.network_point)
+        return Line("Balance and unit limits hold at every point; pandapower did not check them.", "good")
+    if not check.agrees:
+        return Line(f"NOT confirmed: {check.engine} disagrees at some points.", "bad")
+    share = (
+        "every point" if len(check.checked) == len(record.points) else counted(len(check.checked), "point")
+    )
+    return Line(f"Confirmed by {check.engine} at {share}.", "good")
+
+
+def _point_table(record: FrontRecord, compromise: FrontCompromise) -> Table:
+    points = record.points
+    marks: dict[int, list[str]] = {}
+    for name, place in record.ends.items():
+        marks.setdefault(place, []).append(f"best {name}")
+    marks.setdefault(compromise.point, []).append("compromise")
+    marks.setdefault(compromise.largest_sum_point, []).append("largest sum")
+
+    def objective(name: str, place: int) -> str:
+        return number(points[place].objectives.get(name))
+
+    def abatement(name: str, place: int) -> str:
+        return number(points[place].abatement_cost.get(name), 4)
+
+    def least_membership(place: int) -> str:
+        return fixed(min((value or 0 for value in points[place].memberships.values()), default=None), 4)
+
+    def evenly(place: int) -> float:
+        """Every 16th point outweighs every 8th, and so on, so that any cut spreads over the front."""
+        return len(points) if place in marks else place & -place
+
+    units = record.abatement_units
+    return Table.of(
+        "",
+        range(len(points)),
+        {
+            "point": whole,
+            **{answer.labelled(record, name): partial(objective, name) for name in record.axes},
+            **{
+                with_unit(f"{name} abatement", unit): partial(abatement, name) for name, unit in units.items()
+            },
+            "least membership": least_membership,
+            "mark": lambda place: ", ".join(marks.get(place, ())),
+        },
+        lambda place: "mark" if place == compromise.point else "",
+        evenly,
+        note="Largest sum: the point whose memberships add up to most.",
+        kept="that are marked or spread along the front",
+        brief_rows=15,
+    )
+
+
+def _rival_table(record: FrontRecord) -> Table:
+    def objective(name: str, rival: RivalPoint) -> str:
+        return number(rival.objectives.get(name), 6)
+
+    def beaten_as_printed(rival: RivalPoint) -> str:
+        if any(rival.printed.get(name) is None for name in record.axes):
+            return ""
+        return "none" if rival.printed_dominated_by is None else f"point {rival.printed_dominated_by}"
+
+    beaten = sum(rival.dominated_by is not None for rival in record.against)
+    return Table.of(
+        f"The front dominates {beaten} of {counted(len(record.against), 'point')}",
+        record.against,
+        {
+            "name": lambda rival: rival.name,
+            "limits": lambda rival: limits.breach_word(rival.violations),
+            **{answer.labelled(record, name): partial(objective, name) for name in record.axes},
+            "dominated by": lambda rival: (
+                "none" if rival.dominated_by is None else f"point {rival.dominated_by}"
+            ),
+            "as printed, by": beaten_as_printed,
+        },
+        lambda rival: "" if rival.status == "feasible" else "bad",
+        note="Objectives are recomputed from the set-points. An infeasible point can lie beyond the front.",
+        brief_rows=30,
+    )
+
+
+def _point_sections(record: FrontRecord, title: str) -> Iterator[Section]:
+    if point := record.network_point:
+        yield Section(
+            title,
+            network.state_facts(point),
+            *network.setpoint_tables(point),
+            group_table(record, "fuel", point.by_fuel),
+            *network.state_plots(point),
+        )
+        yield Section("Security of that point", *security_blocks(record, point.security))
+    elif dispatch := record.dispatch_point:
+        yield Section(title, *schedule.dispatch_blocks(record, dispatch))
+
+
+def _search_section(record: FrontRecord) -> Section:
+    facts = {"search": answer.search_sentence(record.search), "refinement": "none"}
+    if step := record.refinement:
+        facts["refinement"] = (
+            f"{step.method}, {counted(step.solves, 'solve')} in {fixed(step.seconds)} s, "
+            f"gave {counted(step.kept, 'point')}"
+        )
+    if volume := record.hypervolume:
+        own = f" ({number(volume.unrefined, 6)} by the search alone)" if step and volume.unrefined else ""
+        facts["hypervolume"] = (
+            f"{number(volume.value, 6)}{own}, with each objective scaled from its best (0) to its worst (1), "
+            f"up to {short(volume.reference)}"
+        )
+    if record.counts:
+        facts |= network.count_facts(record.counts)
+    refined = volume.value if volume and step else None
+    return Section("How it was found", Facts(facts), convergence(record.search, "scaled", refined))
+
+
+def _explorer(record: FrontRecord, compromise: FrontCompromise) -> dict[str, Any]:
+    """What front.js reads."""
+    most_rows = max(_MOST_EXPLORED_ROWS // len(record.points), 10)
+
+    def plain(table: Table) -> dict[str, Any]:
+        rows = [row.cells for row in table.rows]
+        return {
+            "title": table.title,
+            "headers": table.headers,
+            "numeric": table.numeric,
+            "rows": rows,
+            "note": table.note,
+        }
+
+    def explored(point: FrontPoint) -> dict[str, Any]:
+        figures = answer.key_figures(record, point.objectives, first=record.axes)
+        costs = [
+            [with_unit(f"{name} abatement", unit), number(point.abatement_cost.get(name), 4)]
+            for name, unit in record.abatement_units.items()
+            if point.abatement_cost.get(name) is not None
+        ]
+        return {
+            "values": [point.objectives[name] for name in record.axes],
+            "figures": [
+                *([with_unit(figure.label, figure.unit), figure.value] for figure in figures),
+                *costs,
+            ],
+            "tables": [plain(table.cut(most_rows)) for table in _setpoint_tables(record, point) if table],
+        }
+
+    return {
+        "axes": [
+            {
+                "name": name,
+                "label": answer.labelled(record, name),
+                "sense": sense(name),
+                "bounds": compromise.bounds[name],
+            }
+            for name in record.axes
+        ],
+        "points": [explored(point) for point in record.points],
+        "rivals": [
+            {
+                "name": r.name,
+                "feasible": r.status == "feasible",
+                "values": list(map(r.objectives.get, record.axes)),
+            }
+            for r in record.against
+        ],
+        "compromise": compromise.point,
+        "largestSum": compromise.largest_sum_point,
+        "satisfaction": compromise.satisfaction,
+        "augmentation": AUGMENTATION,
+        "command": _compromise_command(record),
+    }
+
+
+def _compromise_command(record: FrontRecord) -> str:
+    """The same case and objectives for `solve` or `dispatch`, to which the page adds --bounds."""
+    only_of_fronts = ("bounds", "points", "against", "algorithm", "particles", "iterations", "set", "refine")
+    settings = {key: value for key, value in record.settings.items() if key not in only_of_fronts}
+    command = "solve" if record.network_point else "dispatch"
+    words = command_words(record.model_copy(update={"settings": {**settings, "objectives": record.axes}}))
+    return shlex.join([words[0], command, *words[2:]])
+
+
+def _setpoint_tables(record: FrontRecord, point: FrontPoint) -> Iterator[Table]:
+    if full := record.network_point:
+        yield Table.of(
+            "Generators",
+            zip(full.generators, point.generators, strict=True),
+            {
+                "generator": lambda pair: element_label(pair[0]),
+                "bus": lambda pair: whole(pair[1].bus),
+                "P (MW)": lambda pair: fixed(pair[1].p_mw),
+                "Q (MVAr)": lambda pair: fixed(pair[1].q_mvar),
+                "V (p.u.)": lambda pair: fixed(pair[1].vm_pu, 4),
+            },
+            weight=lambda pair: abs(pair[1].p_mw or 0),
+            kept="with most output",
+        )
+        yield Table.of(
+            "Taps",
+            zip(full.taps, point.taps, strict=True),
+            {
+                "transformer": lambda pair: branch_label(pair[0]),
+                "ratio": lambda pair: fixed(pair[1].ratio, 4),
+            },
+        )
+        yield Table.of(
+            "Shunts",
+            point.shunts,
+            {"bus": lambda row: str(row.bus), "Q (MVAr)": lambda row: fixed(row.q_mvar)},
+        )
+    elif len(point.periods) > 1:
+        yield schedule.output_table(record.units, point.periods)
+    elif record.dispatch_point:
+        yield Table.of(
+            "Units",
+            zip(record.dispatch_point.unit_details, point.periods[0].p_mw, strict=True),
+            {
+                "unit": lambda pair: pair[0].name,
+                "P (MW)": lambda pair: fixed(pair[1], 3),
+                "P limits": lambda pair: span(pair[0].p_min_mw, pair[0].p_max_mw),
+            },
+        )
+    yield group_table(record, "fuel", point.by_fuel, unit="MWh" if len(point.periods) > 1 else "MW")

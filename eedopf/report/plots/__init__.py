@@ -1,0 +1,1 @@
+"""Each function gives a `Plot` that is drawn on demand, or None where there is nothing to show."""

@@ -1,0 +1,151 @@
+"""A Pareto front, the cost of abatement along it, and how the dispatch shifts from end to end."""
+
+from itertools import combinations
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from eedopf.model.arrays import FloatArray
+from eedopf.model.records.front import FrontRecord
+from eedopf.report.labels import printable
+from eedopf.report.numerals import with_unit
+from eedopf.report.outline import Plot
+from eedopf.report.plots import style, units
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+_MOST_NAMED_RIVALS = 8
+
+
+def _values(record: FrontRecord, objective: str) -> FloatArray:
+    return style.floats(point.objectives.get(objective) for point in record.points)
+
+
+def _label(record: FrontRecord, objective: str) -> str:
+    return printable(with_unit(objective, record.objective_units.get(objective, "")))
+
+
+def front(record: FrontRecord) -> Plot | None:
+    if record.status != "feasible":
+        return None
+    names = record.axes
+
+    def draw() -> "Figure":
+        if len(names) == 2:
+            figure, axes = style.new_axes("", "", height=3.8)
+            axes.plot(
+                *(_values(record, name) for name in names), "o", color=style.BLUE, ms=3.5, label="front"
+            )
+            _mark(axes, record, *names, named=True)
+        else:
+            pairs = list(combinations(names, 2))
+            figure = style.new_figure(style.WIDE_INCHES, 5.6 if len(names) == 3 else 5)
+            mosaic = [[0, 0], [1, 2]] if len(names) == 3 else [[0, 1, 2], [3, 4, 5]]
+            ratios = (1.5, 1) if len(names) == 3 else (1, 1)
+            panels: Any = figure.subplot_mosaic(mosaic, height_ratios=ratios)  # type: ignore[arg-type]
+            for place, (x, y) in enumerate(pairs):
+                look = {"c": _values(record, names[2]), "s": 13 if place else 20, "lw": 0.3, "ec": style.INK}
+                dots = panels[place].scatter(_values(record, x), _values(record, y), **look)
+                _mark(panels[place], record, x, y, named=len(names) == 3 and not place)
+                panels[place].locator_params(nbins=4 if len(names) == 4 else 6)
+            figure.colorbar(
+                dots, ax=list(panels.values()), label=_label(record, names[2]), aspect=36, pad=0.02
+            )
+            axes = panels[0]
+        style.add_legend(figure, axes, 5)
+        return figure
+
+    seen = "" if len(names) == 2 else f", two objectives at a time, coloured by {names[2]}"
+    return Plot("front", f"The Pareto front{seen}.", draw, wide=len(names) > 2)
+
+
+def _mark(axes: "Axes", record: FrontRecord, x: str, y: str, named: bool) -> None:
+    axes.set(xlabel=_label(record, x), ylabel=_label(record, y))
+    if compromise := record.compromise:
+        for place, label, look in (
+            (
+                compromise.largest_sum_point,
+                "largest summed membership",
+                {"marker": "D", "mfc": "white", "ms": 7},
+            ),
+            (compromise.point, "max-min compromise", {"marker": "*", "mfc": style.ORANGE, "ms": 14}),
+        ):
+            values = record.points[place].objectives
+            axes.plot([values[x]], [values[y]], ls="", mec=style.INK, mew=0.8, label=label, **look)
+    rivals = [r for r in record.against if None not in (r.objectives.get(x), r.objectives.get(y))]
+    for status, marker, label in (("feasible", "^", "given"), ("infeasible", "X", "given, infeasible")):
+        if chosen := [rival.objectives for rival in rivals if rival.status == status]:
+            xy = (style.floats(values[name] for values in chosen) for name in (x, y))
+            axes.plot(*xy, marker, color=style.RED, mec="white", mew=0.4, ms=7, label=label)
+    if named and len(rivals) <= _MOST_NAMED_RIVALS:
+        middle = np.mean(axes.get_xlim())
+        for rival in rivals:
+            at_x, at_y = style.floats(rival.objectives[name] for name in (x, y))
+            side, shift = ("left", 5) if at_x < middle else ("right", -3)
+            place = {"xytext": (shift, 4), "textcoords": "offset points", "ha": side, "in_layout": False}
+            axes.annotate(style.fitted(rival.name), (at_x, at_y), size=7, **place)
+
+
+def abatement(record: FrontRecord) -> Plot | None:
+    """Of the first pollutant. With more than two objectives it depends on the others too."""
+    name = next(iter(record.abatement_units), "")
+    costs = style.floats(point.abatement_cost.get(name) for point in record.points)
+    if np.isfinite(costs).sum() < 2:
+        return None
+
+    def draw() -> "Figure":
+        y_label = with_unit("marginal cost of abatement", record.abatement_units[name])
+        figure, axes = style.new_axes(_label(record, name), y_label, height=3.8)
+        amounts = _values(record, name)
+        axes.plot(amounts, costs, "o-" if len(record.axes) == 2 else "o", color=style.BLUE, ms=3, lw=1)
+        if compromise := record.compromise:
+            star = {
+                "mfc": style.ORANGE,
+                "mec": style.INK,
+                "mew": 0.8,
+                "ms": 14,
+                "label": "max-min compromise",
+            }
+            axes.plot(amounts[compromise.point], costs[compromise.point], "*", **star)
+        # The cost soars towards the cleanest end.
+        positive = costs[costs > 0]
+        if len(positive) and positive.max() > 30 * np.median(positive):
+            axes.set_yscale("log", nonpositive="mask")
+            axes.set_ylim(bottom=max(positive.min() / 1.5, np.median(positive) / 300))
+            axes.yaxis.set_major_formatter("{x:,.10g}")
+            axes.yaxis.set_minor_formatter("")
+        style.add_legend(figure, axes)
+        return figure
+
+    return Plot("abatement", f"What cutting one more unit of {name} costs along the front.", draw)
+
+
+def outputs(record: FrontRecord) -> Plot | None:
+    """Only two objectives put the points in one order."""
+    if len(record.axes) != 2 or len(record.points) < 3:
+        return None
+    name = record.axes[1]
+
+    def draw() -> "Figure":
+        unit = "MWh" if len(record.points[0].periods) > 1 else "MW"
+        figure, axes = style.new_axes(_label(record, name), f"output ({unit})", style.WIDE_INCHES)
+        if record.network_point:
+            labels = [(row.name or row.element, row.fuel) for row in record.network_point.generators]
+            p_mw = np.array([style.floats(row.p_mw for row in point.generators) for point in record.points])
+        else:
+            assert record.dispatch_point is not None
+            labels = [(row.name, row.fuel) for row in record.dispatch_point.unit_details]
+            p_mw = np.array([sum(style.floats(row.p_mw) for row in point.periods) for point in record.points])
+        names, fuels = zip(*labels, strict=True)
+        amounts = _values(record, name)
+        units.stack(axes, amounts, units.layers(names, fuels, p_mw))
+        if record.compromise:
+            axes.axvline(
+                amounts[record.compromise.point], color=style.INK, ls="--", lw=1.2, label="compromise"
+            )
+        units.stack_legend(figure, axes)
+        return figure
+
+    return Plot("front-dispatch", "How the output shifts along the front.", draw, wide=True)

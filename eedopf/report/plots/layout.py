@@ -1,0 +1,70 @@
+"""Where the buses of a one-line diagram stand. A record has no coordinates, so the graph decides."""
+
+from collections.abc import Hashable
+from typing import NamedTuple
+
+import numpy as np
+
+from eedopf.model.arrays import FloatArray, IntArray
+from eedopf.model.records.ac import AcPoint, BranchRow
+
+
+class Layout(NamedTuple):
+    #: (nodes, 2): the buses in their order, and then the inner nodes.
+    xy: FloatArray
+    #: (branches, 2): the nodes of each branch.
+    ends: IntArray
+    #: (pairs, 2): buses that a closed switch joins.
+    couplings: IntArray
+
+
+def layout_of(point: AcPoint) -> Layout:
+    nodes: dict[Hashable, int] = {bus.bus: place for place, bus in enumerate(point.buses)}
+
+    def node(row: BranchRow, bus: int | None) -> int:
+        # The windings of a three-winding transformer share their inner node.
+        return nodes.setdefault(row.element.partition("/")[0] if bus is None else bus, len(nodes))
+
+    pairs = [(node(row, row.from_bus), node(row, row.to_bus)) for row in point.branches]
+    ends, couplings = (np.array(p, dtype=np.int64).reshape(-1, 2) for p in (pairs, _couplings(point)))
+    return Layout(_positions(len(nodes), np.vstack([ends, couplings])), ends, couplings)
+
+
+def _couplings(point: AcPoint) -> list[tuple[int, int]]:
+    """A record lists no switches, but the buses that they join have the very same voltage."""
+    if not any(row.table for row in point.generators):
+        return []
+    references = {row.bus for row in point.generators if row.balances}
+    joined: dict[tuple[float | None, float | None], list[int]] = {}
+    for place, bus in enumerate(point.buses):
+        joined.setdefault((bus.vm_pu, bus.va_degree), []).append(place)
+    return [
+        (places[0], other)
+        for places in joined.values()
+        # Two islands can be held at the same voltage.
+        if sum(point.buses[place].bus in references for place in places) < 2
+        for other in places[1:]
+    ]
+
+
+def _positions(count: int, pairs: IntArray) -> FloatArray:
+    """Kamada and Kawai's springs, started from classical scaling, which leaves few folds."""
+    import networkx
+    from scipy.sparse import coo_array
+    from scipy.sparse.csgraph import shortest_path
+
+    if count < 3:
+        return np.column_stack([np.arange(count), np.zeros(count)])
+    graph = coo_array((np.ones(len(pairs)), pairs.T.astype(np.int32)), shape=(count, count)).tocsr()
+    hops = shortest_path(graph, directed=False, unweighted=True)
+    hops[np.isinf(hops)] = hops[np.isfinite(hops)].max() + 1
+    centring = np.eye(count) - 1 / count
+    values, vectors = np.linalg.eigh(-centring @ hops**2 @ centring / 2)
+    start = vectors[:, :-3:-1] * np.sqrt(np.abs(values[:-3:-1]))
+    # Leaves of one bus start on one spot, and must be told apart.
+    start += np.random.default_rng(0).normal(0, 0.05, start.shape)
+    # Near buses get more than their share of room, so that labels do not collide.
+    lengths = {node: dict(enumerate(row)) for node, row in enumerate((hops**0.85).tolist())}
+    placed = networkx.kamada_kawai_layout(networkx.empty_graph(count), lengths, dict(enumerate(start)))
+    xy = np.array([placed[node] for node in range(count)])
+    return xy @ np.linalg.svd(xy - xy.mean(axis=0), full_matrices=False)[2].T  # the long side lies flat

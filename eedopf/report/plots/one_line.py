@@ -1,0 +1,146 @@
+"""The one-line diagram: buses coloured by voltage, price or marginal emission, branches by loading."""
+
+import re
+from collections.abc import Callable, Mapping
+from functools import cache, partial
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from eedopf.model.arrays import FloatArray
+from eedopf.model.records.ac import AcPoint
+from eedopf.report.labels import printable
+from eedopf.report.numerals import with_unit
+from eedopf.report.outline import Plot
+from eedopf.report.plots import style
+from eedopf.report.plots.layout import Layout, layout_of
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+#: Beyond this a diagram is a hairball, and slow to lay out.
+MOST_BUSES = 320
+_MOST_NUMBERED_BUSES = 125
+
+
+def diagrams(point: AcPoint, marginal_units: Mapping[str, str]) -> tuple[Plot | None, list[Plot]]:
+    """The diagram of voltages, and those of marginal values. They share one layout."""
+    layout = cache(partial(layout_of, point))
+
+    def diagram(name: str, what: str, unit: str, values: FloatArray) -> Plot | None:
+        if len(point.buses) > MOST_BUSES or not np.isfinite(values).any():
+            return None
+        caption = f"Buses by {what}, branches by loading. The layout is not geographic."
+        return Plot(name, caption, partial(_draw, point, layout, values, with_unit(what, unit)), wide=True)
+
+    buses = point.buses
+    marginals = [
+        diagram("one-line-price", "marginal price", "$/MWh", style.floats(b.price_per_mwh for b in buses)),
+        *(
+            diagram(
+                "one-line-" + re.sub(r"\W", "_", name),
+                f"marginal {name}",
+                unit,
+                style.floats(bus.emissions_per_mwh.get(name) for bus in buses),
+            )
+            for name, unit in marginal_units.items()
+        ),
+    ]
+    voltages = diagram("one-line", "voltage", "p.u.", style.floats(bus.vm_pu for bus in buses))
+    return voltages, [plot for plot in marginals if plot]
+
+
+def _draw(point: AcPoint, layout: Callable[[], Layout], values: FloatArray, label: str) -> "Figure":
+    placed = layout()
+    figure = style.new_figure(style.WIDE_INCHES, 4.8 if len(values) <= 60 else 5.8)
+    axes = figure.add_subplot()
+    axes.set_axis_off()
+    lines, line_label = _draw_branches(axes, point, placed)
+    dots = _draw_buses(axes, point, placed.xy[: len(values)], values)
+    for artist, text in ((lines, line_label), (dots, label)):
+        bar = figure.colorbar(
+            artist,
+            cax=axes.inset_axes((0.06 if artist is dots else 0.56, -0.06, 0.38, 0.022)),
+            orientation="horizontal",
+        )
+        bar.set_label(printable(text))
+        bar.ax.locator_params(nbins=5)
+        bar.ax.spines["outline"].set_visible(False)
+    axes.margins(0.04)
+    style.add_legend(figure, axes)
+    return figure
+
+
+def _draw_branches(axes: "Axes", point: AcPoint, placed: Layout) -> tuple[Any, str]:
+    from matplotlib.collections import LineCollection
+    from matplotlib.colors import LinearSegmentedColormap
+
+    values, label = style.floats(row.loading_percent for row in point.branches), "loading (% of rating)"
+    over = values > style.floats(row.max_loading_percent for row in point.branches) + 0.01
+    most = 100.0
+    if not np.isfinite(values).any():
+        values, label = style.floats(row.s_mva for row in point.branches), "flow (MVA)"
+        most = np.nanmax([*values, 1e-3])
+    segments, rated = _side_by_side(placed), np.isfinite(values)
+    scale = 1 if len(point.buses) <= 60 else 0.65
+    widths = scale * (1 + 3.4 * np.clip(values / most, 0, 1))
+    colours = LinearSegmentedColormap.from_list("loading", ["#cbd2d9", "#e6a23c", "#b3410a", "#3d0c02"])
+    lines = LineCollection(list(segments[rated]), array=values[rated], cmap=colours, clim=(0, most))
+    lines.set(linewidth=widths[rated], capstyle="round")
+    axes.add_collection(lines)
+    for chosen, name, look in (
+        (segments[~rated], "no rating", {"color": style.GREY, "lw": 0.8, "ls": "--"}),
+        (placed.xy[placed.couplings], "closed switch", {"color": style.INK, "lw": 0.8, "ls": ":"}),
+    ):
+        if len(chosen):
+            axes.add_collection(LineCollection(list(chosen), label=name, **look))
+    if over.any():
+        middles = segments[over].mean(axis=1).T
+        axes.plot(*middles, "X", color=style.RED, mec="white", mew=0.6, ms=10 * scale, label="overloaded")
+    return lines, label
+
+
+def _side_by_side(placed: Layout) -> FloatArray:
+    """(branches, 2, 2), with parallel branches moved apart."""
+    ends = np.sort(placed.ends, axis=1)
+    segments = placed.xy[ends].astype(float)
+    parallel: dict[tuple[int, int], list[int]] = {}
+    for branch, (first, second) in enumerate(ends.tolist()):
+        parallel.setdefault((first, second), []).append(branch)
+    for branches in parallel.values():
+        dx, dy = np.diff(segments[branches[0]], axis=0)[0]
+        across = np.array([-dy, dx]) / (np.hypot(dx, dy) or 1)
+        shifts = np.arange(len(branches)) - (len(branches) - 1) / 2
+        segments[branches] += 0.012 * shifts[:, None, None] * across
+    return segments
+
+
+def _draw_buses(axes: "Axes", point: AcPoint, xy: FloatArray, values: FloatArray) -> Any:
+    generating = np.isin([bus.bus for bus in point.buses], [row.bus for row in point.generators])
+    low, high = np.nanmin(values), np.nanmax(values)
+    # Values that differ only by the solver's noise must look alike.
+    slack = max(1e-3 * max(abs(low), abs(high), 1e-6) - (high - low), 0) / 2
+    low, high = low - slack, high + slack
+    numbered = len(values) <= _MOST_NUMBERED_BUSES
+    size = float(np.clip(100 / len(values) ** 0.5, 5.5, 17)) * (1.15 if numbered and len(values) > 60 else 1)
+    for chosen, marker, name in ((~generating, "o", "bus"), (generating, "s", "bus with a generator")):
+        look = {"marker": marker, "s": size**2, "edgecolors": style.INK, "linewidths": 0.5, "zorder": 3}
+        dots = axes.scatter(*xy[chosen].T, c=values[chosen], cmap="viridis", vmin=low, vmax=high, **look)
+        axes.plot([], [], marker, color=style.INK, mfc="white", mew=0.7, ms=7, label=name)
+    digits = max(len(str(bus.bus)) for bus in point.buses)
+    font_points = min(0.47 * size, 1.42 * size / digits)
+    if numbered and font_points >= 4:
+        for bus, (x, y), share in zip(point.buses, xy, (values - low) / (high - low), strict=True):
+            colour = "white" if share < 0.6 else "black"
+            axes.text(
+                x,
+                y,
+                str(bus.bus),
+                size=font_points,
+                color=colour,
+                ha="center",
+                va="center_baseline",
+                in_layout=False,
+            )
+    return dots

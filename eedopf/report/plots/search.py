@@ -1,0 +1,68 @@
+"""How the search converged, and how well a compromise satisfies each objective."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from eedopf.model.records.common import Compromise, Search
+from eedopf.report.numerals import fixed, number, with_unit
+from eedopf.report.outline import Plot
+from eedopf.report.plots import style
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+def convergence(search: Search, unit: str, refined: float | None) -> Plot | None:
+    """`refined` is what the exact method made of it, in the same measure."""
+    best = style.floats(search.history.best)
+    if np.isfinite(best).sum() < 2:
+        return None
+
+    def draw() -> "Figure":
+        label = with_unit(search.measure, unit or ("0 to 1" if search.measure == "satisfaction" else ""))
+        figure, axes = style.new_axes("evaluations (count)", label)
+        last = best[np.isfinite(best)][-1]
+        own = f"{search.algorithm}: {number(last, 6)}"
+        axes.step(search.history.evaluations, best, where="post", color=style.BLUE, lw=1.8, label=own)
+        if refined is not None:
+            axes.axhline(refined, color=style.INK, ls="--", lw=1, label=f"refined: {number(refined, 6)}")
+        # A search that never moved would otherwise be drawn at the scale of rounding noise.
+        (low, high), least = axes.get_ylim(), 1e-4 * abs(last)
+        if high - low < least:
+            axes.set_ylim(low - least, high + least)
+        axes.set_xlim(left=0)
+        style.count_along_x(axes)
+        style.add_legend(figure, axes)
+        return figure
+
+    return Plot("convergence", f"The best feasible {search.measure} as the search went on.", draw)
+
+
+def memberships(compromise: Compromise, units: dict[str, str]) -> Plot | None:
+    names = [name for name, value in compromise.memberships.items() if value is not None]
+    if not names or compromise.satisfaction is None:
+        return None
+    satisfaction = compromise.satisfaction
+
+    def draw() -> "Figure":
+        label = "membership (0 at the worst value, 1 at the best)"
+        figure, axes = style.new_axes(label, "", height=1.2 + 0.6 * len(names))
+        places = np.arange(len(names))
+        axes.barh(places, 1, 0.42, color=style.PALE)
+        axes.barh(places, style.floats(map(compromise.memberships.get, names)), 0.42, color=style.BLUE)
+        for place, name in enumerate(names):
+            for end, value, side in zip((1, 0), compromise.bounds[name], ("right", "left"), strict=True):
+                text = style.fitted(f"{number(value, 5)} {units.get(name, '')}")
+                axes.text(end, place - 0.25, text, ha=side, va="bottom", size=8, color="#52606d")
+        for place in places:
+            line = axes.vlines(satisfaction, place - 0.24, place + 0.3, color=style.INK, lw=1.6)
+        line.set_label(f"satisfaction: {fixed(satisfaction, 4)}")
+        style.name_rows(axes, names)
+        axes.set(xlim=(-0.01, 1.01), ylim=(len(names) - 0.55, -0.65))
+        axes.spines["left"].set_visible(False)
+        axes.grid(visible=False)
+        style.add_legend(figure, axes)
+        return figure
+
+    return Plot("memberships", "Each objective between its worst value and its best.", draw)
