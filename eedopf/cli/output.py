@@ -4,6 +4,7 @@ import json
 import sys
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from pathlib import Path
 from typing import Any
 
 import click
@@ -26,7 +27,10 @@ def present(
     for notice in result.notices:
         click.echo(f"Note: {notice}", err=True)
     if "out" in keywords:
+        from eedopf.report.files import REPORT_FILE
+
         click.echo(f"Wrote the result to {keywords['out']}", err=True)
+        click.echo(f"Report: {Path(keywords['out'], REPORT_FILE).resolve()}", err=True)
     sys.exit(0 if result.status == "feasible" else 1)
 
 

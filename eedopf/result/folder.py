@@ -19,6 +19,7 @@ from eedopf.model.records.common import FORMAT, Header
 from eedopf.model.records.dispatch import DispatchRecord, SystemCheckRecord
 from eedopf.model.records.front import FrontRecord
 from eedopf.options.settings import Settings
+from eedopf.report.files import write_report
 from eedopf.result.solved_network import solved_network
 from eedopf.result.tables import all_tables
 
@@ -105,6 +106,7 @@ def write_folder(folder: Path, record: Header, case: Case | None) -> None:
             write_atomic(
                 folder / INPUTS / _KEYWORDS_FILE, json.dumps(write_inputs(case, folder / INPUTS), indent=1)
             )
+    write_report(folder, record)
 
 
 def _files_of_case(record: Header, case: Case) -> Iterator[tuple[str, str | bytes]]:

@@ -4,15 +4,21 @@ import json
 import os
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from eedopf.errors import InputError
 from eedopf.io.case import Case
 from eedopf.model.records.ac import SolveRecord
 from eedopf.model.records.common import Header
+from eedopf.report.figures import named_figure
+from eedopf.report.html import notebook_html
+from eedopf.report.kinds import outline_of
 from eedopf.result import folder
 from eedopf.result.solved_network import solved_network
 from eedopf.result.tables import is_table, rows_of
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 class Result:
@@ -53,6 +59,17 @@ class Result:
     def save(self, directory: str | os.PathLike[str]) -> None:
         """Writes result.json, CSV tables, point.csv, the report, the inputs and the solved network."""
         folder.write_folder(Path(directory), self._record, self._case)
+
+    def plot(self, name: str | None = None) -> "Figure":
+        """A matplotlib figure: the one that tells this result best, or one of `plot_names`."""
+        return named_figure(self._record, name)
+
+    @property
+    def plot_names(self) -> list[str]:
+        return list(outline_of(self._record).plots)
+
+    def _repr_html_(self) -> str:
+        return notebook_html(self._record)
 
     def to_pandapower(self) -> Any:
         """A new pandapower net with this result's set-points applied."""
