@@ -8,6 +8,10 @@ class InputError(ValueError):
     """Input that cannot be used. The message names the file, the place and the cause."""
 
 
+class IslandError(InputError):
+    """Load with no source. In a sweep or over periods it fails one run, and the others go on."""
+
+
 def nearest(name: str, known: Iterable[str]) -> str | None:
     """The known name that `name` is most likely a slip for."""
     by_folded = {candidate.casefold(): candidate for candidate in known}

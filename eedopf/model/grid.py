@@ -7,7 +7,7 @@ import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
-from eedopf.errors import InputError, listed
+from eedopf.errors import IslandError, listed
 from eedopf.model.arrays import BoolArray, ComplexArray, FloatArray, IntArray
 from eedopf.model.network import Branches, Generators, Network, Shunts, Taps
 
@@ -187,12 +187,12 @@ def _live_buses(
     stranded = loads.in_service & cut_off[loads.bus] & ((loads.p_mw != 0) | (loads.q_mvar != 0))
     if stranded.any():
         where = listed(network.bus_label(bus) for bus in np.unique(loads.bus[stranded]))
-        raise InputError(
+        raise IslandError(
             f"{place}: {loads.p_mw[stranded].sum():g} MW of load at {where} lies on an island with no "
             "generator in service. Connect the island, or take its buses out of service."
         )
     if not (buses.in_service & fed).any():
-        raise InputError(f"{place}: no generator is in service, so nothing can balance the network.")
+        raise IslandError(f"{place}: no generator is in service, so nothing can balance the network.")
     if dropped := [bus for bus in np.flatnonzero(cut_off) if buses.elements[bus].table == "bus"]:
         notices.append(f"Cut off with no load, and left out: {listed(map(network.bus_label, dropped))}.")
     return buses.in_service & fed
