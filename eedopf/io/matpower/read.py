@@ -168,7 +168,8 @@ def _generators(case: MatpowerCase, buses: Buses) -> Generators:
     p_min, p_max, q_min, q_max = (
         gen[:, column].copy() for column in (Gen.PMIN, Gen.PMAX, Gen.QMIN, Gen.QMAX)
     )
-    is_load = (p_min < 0) & (p_max == 0) & ((q_min == 0) | (q_max == 0))
+    # With both Q limits at 0 there is no power factor to keep, and MATPOWER lets the unit hold its bus.
+    is_load = (p_min < 0) & (p_max == 0) & ((q_min == 0) != (q_max == 0))
     q_per_p = np.full(count, np.nan)
     with np.errstate(invalid="ignore"):
         q_per_p[is_load] = (q_min[is_load] + q_max[is_load]) / p_min[is_load]
@@ -183,8 +184,8 @@ def _generators(case: MatpowerCase, buses: Buses) -> Generators:
         running & holds_voltage & (gen[:, Gen.VG] <= 0),
         lambda row: f"the voltage set-point VG is {gen[row, Gen.VG]:g}. It must be positive, in p.u.",
     )
-    # As in MATPOWER, the first unit on a reference bus balances.
-    candidates = np.flatnonzero(running & holds_voltage & buses.is_reference[bus])
+    # As in MATPOWER, the first unit on a reference bus balances, but only one that is free to produce.
+    candidates = np.flatnonzero(running & buses.is_reference[bus] & (p_max > np.maximum(p_min, 0)))
     is_slack = np.isin(np.arange(count), candidates[np.unique(bus[candidates], return_index=True)[1]])
     curves = _cost_curves(case)
     absent = np.full(count, np.nan)

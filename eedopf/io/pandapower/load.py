@@ -84,6 +84,11 @@ def _own_copy(entries: Mapping[str, Any], file: str, notices: list[str]) -> Any:
             "Load it with pandapower, and save it again."
         )
     net["format_version"] = version
+    if version.startswith("2.") and (rows := floats(net.trafo, "i0_percent") < 0).any():
+        notices.append(
+            "A negative i0_percent was capacitive in pandapower 2. As in pandapower 3, it is read as "
+            f"inductive: {listed(f'trafo:{index}' for index in net.trafo.index[rows])}."
+        )
     # The converter guesses each tap changer's type from its steps, although pandapower 2 gives a flag.
     types = {name: _changer_types(net[name]) for name in ("trafo", "trafo3w")}
     pp.convert_format(net, drop_invalid_geodata=True, donot_open_newer=False)

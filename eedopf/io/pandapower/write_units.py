@@ -21,7 +21,6 @@ from eedopf.model.units import Element
 class _State(NamedTuple):
     """For each unit. The set-points of one that is not energised are the input's."""
 
-    running: BoolArray
     bus_index: IntArray
     p_mw: np.ndarray
     q_mvar: np.ndarray
@@ -35,7 +34,7 @@ def place_units(net: Any, network: Network, point: OperatingPoint, read: Generat
     """Returns the element that each unit is in `net`. `read` are the units that `net` already has."""
     units = network.generators
     state = _state(network, point)
-    kept = np.zeros(len(units), dtype=bool) if read is None else _fits_its_table(units, state)
+    kept = np.zeros(len(units), dtype=bool) if read is None else _fits_its_table(network, state)
     placed = list(units.elements)
     if read is not None:
         _update(net, units, state, np.flatnonzero(kept))
@@ -65,7 +64,6 @@ def _state(network: Network, point: OperatingPoint) -> _State:
     is_grid = np.array([element.table == "ext_grid" for element in units.elements], dtype=bool)
     balances = np.where(running, point.balances, is_grid)
     return _State(
-        running=running,
         bus_index=np.array([buses.elements[bus].number for bus in units.bus], dtype=np.int64),
         p_mw=np.where(running, point.p_mw, units.p_mw),
         q_mvar=np.where(running, point.q_mvar, units.q_mvar),
@@ -75,7 +73,8 @@ def _state(network: Network, point: OperatingPoint) -> _State:
     )
 
 
-def _fits_its_table(units: Generators, state: _State) -> BoolArray:
+def _fits_its_table(network: Network, state: _State) -> BoolArray:
+    units = network.generators
     table = np.array([element.table for element in units.elements])
     own_role = np.where(
         np.isin(table, CONSUMERS), "sgen", np.where(np.isin(table, ("xward", "dcline")), "gen", table)
@@ -84,7 +83,9 @@ def _fits_its_table(units: Generators, state: _State) -> BoolArray:
     fits = (own_role == state.role) | (
         (table == "gen") & (state.role == "ext_grid") & (np.abs(state.va_degree) < 1e-9)
     )
-    fits &= state.running | (table != "xward")
+    # An xward is a ward once its source, or the branch to it, is off.
+    connected = np.isin(units.bus, network.branches.bus[network.branches.in_service])
+    fits &= (units.in_service & connected) | (table != "xward")
     start, end = np.flatnonzero(table == "dcline").reshape(2, -1)
     fits[start] = fits[end] = fits[start] & fits[end] & (units.in_service[start] == units.in_service[end])
     return fits

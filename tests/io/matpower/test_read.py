@@ -72,12 +72,16 @@ def test_a_dc_line_is_two_fixed_injections_with_its_losses():
 
 
 @pytest.mark.parametrize(
-    ("q_max", "q_min", "q_per_p"), [(0, -10, 0.25), (10, 0, -0.25), (0, 0, 0), (10, -10, np.nan)]
+    ("q_max", "q_min", "q_per_p"), [(0, -10, 0.25), (10, 0, -0.25), (0, 0, np.nan), (10, -10, np.nan)]
 )
-def test_a_consumer_keeps_its_power_factor_only_if_a_q_limit_is_zero(q_max, q_min, q_per_p):
+def test_a_consumer_keeps_its_power_factor_only_if_just_one_q_limit_is_zero(q_max, q_min, q_per_p):
     units = read_network(changed("gen", 1, [1, 3, 4, 8, 9], [-20, q_max, q_min, 0, -40])).network.generators
     assert units.q_per_p[1] == pytest.approx(q_per_p, nan_ok=True)
     assert units.holds_voltage[1] == np.isnan(q_per_p)
+
+
+def test_a_consumer_with_no_q_range_holds_its_bus_as_in_pypower():
+    assert_flow_is_pypowers(changed("gen", 1, [1, 3, 4, 8, 9], [-5, 0, 0, 0, -7]))
 
 
 def test_mixed_costs_have_their_hand_computed_values():

@@ -47,6 +47,12 @@ def test_tap_changers_from_pandapower_2_keep_their_effect(tmp_path, kind):
     assert len(given.own_taps) == (kind == "Ratio")
 
 
+def test_a_magnetising_current_whose_meaning_changed_since_pandapower_2_is_named(tmp_path):
+    net = feeder()
+    net.trafo["i0_percent"] = -0.2
+    assert "inductive: trafo:0" in read_text(tmp_path, as_version_2(net, False), "old.json").notices[0]
+
+
 def test_controllers_are_dropped_with_a_notice(tmp_path):
     net = feeder()
     ContinuousTapControl(net, 0, 1.0)

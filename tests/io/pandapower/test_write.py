@@ -6,6 +6,7 @@ import numpy as np
 import pandapower as pp
 import pytest
 
+import eedopf
 from eedopf.io.networks import read_network, solved_file, to_pandapower
 from eedopf.model.curves import Curve, CurveSet, Formula
 from tests.support.nets import feeder, full_net, runpp, voltages
@@ -59,6 +60,17 @@ def test_the_solved_file_of_a_changed_net_gives_our_voltages(tmp_path):
     assert (solved.trafo.tap_pos[0], solved.gen.p_mw[0], solved.load.p_mw[6]) == (-1, 3, 1.5)
     assert runpp(solved).res_ext_grid.p_mw[0] == pytest.approx(point.p_mw[0])
     assert given.original.gen.p_mw[0] == net.gen.p_mw[0] == 2
+
+
+def test_a_result_on_every_kind_of_element_goes_back_to_the_same_voltages():
+    result = eedopf.solve(
+        full_net(), objectives=["losses"], taps="all", load_scale=1.1, particles=16, iterations=10
+    )
+    solved = runpp(result.to_pandapower())
+    buses = result.buses.dropna(subset="vm_pu")
+    assert (result.status, result.verification["agrees"]) == ("feasible", True)
+    np.testing.assert_allclose(solved.res_bus.vm_pu[buses.bus], buses.vm_pu, atol=1e-8)
+    assert solved.trafo.tap_pos[0].is_integer()
 
 
 def test_changed_limits_and_costs_are_written_into_the_net():
