@@ -8,10 +8,12 @@ from eedopf.errors import InputError
 if TYPE_CHECKING:
     from eedopf.result import Result, read_result
     from eedopf.workflows.check import check
+    from eedopf.workflows.compare import compare
     from eedopf.workflows.dispatch import dispatch
     from eedopf.workflows.front import front
     from eedopf.workflows.library import load, power_flow
     from eedopf.workflows.problem import problem
+    from eedopf.workflows.run import run
     from eedopf.workflows.solve import solve
 
 __version__ = "0.1.0"
@@ -20,12 +22,14 @@ __all__ = [
     "InputError",
     "Result",
     "check",
+    "compare",
     "dispatch",
     "front",
     "load",
     "power_flow",
     "problem",
     "read_result",
+    "run",
     "solve",
 ]
 
@@ -33,12 +37,14 @@ __all__ = [
 _HOMES = {
     "Result": "result",
     "check": "workflows.check",
+    "compare": "workflows.compare",
     "dispatch": "workflows.dispatch",
     "front": "workflows.front",
     "load": "workflows.library",
     "power_flow": "workflows.library",
     "problem": "workflows.problem",
     "read_result": "result",
+    "run": "workflows.run",
     "solve": "workflows.solve",
 }
 

@@ -92,6 +92,39 @@ def check(case: str, points: str | None, as_json: bool, **values: Any) -> None:
 
 
 @main.command()
+@click.argument("case")
+@options("compare")
+def compare(case: str, as_json: bool, **values: Any) -> None:
+    """Algorithms side by side over many seeds, with rank tests.
+
+    CASE may also be a dispatch system. Each algorithm runs unrefined, on the same seeds and the same
+    number of evaluations. The default is --algorithm pso,tvac,de,ga; with --points it is
+    mopso,nsga2,nsga3. --set tvac.c1=2 changes one algorithm alone.
+    """
+    present(eedopf.compare, [case], keywords(values), as_json)
+
+
+@main.command()
+@click.argument("study")
+@options("run")
+def run(study: str, as_json: bool, **values: Any) -> None:
+    """Run a study's jobs, swept over values, in parallel and resumable.
+
+    STUDY is a TOML file. Each finished run is stored at once, and is not run again. The default
+    for --out is STUDY-results, beside the file.
+
+    \b
+    [[job]]
+    command = "solve"
+    case = "ieee30"
+    [job.sweep]
+    load_scale = [0.9, 1.0, 1.1]
+    limit = ["emission=0.26", "emission=0.30"]
+    """
+    present(eedopf.run, [study], keywords(values), as_json)
+
+
+@main.command()
 @click.argument("directory", metavar="DIR", type=click.Path(path_type=Path))
 def report(directory: Path) -> None:
     """Draw the plots and report.html again from a stored result.

@@ -5,10 +5,12 @@ from typing import Any
 
 from eedopf.model.records.ac import CheckRecord, SolveRecord
 from eedopf.model.records.common import Header
+from eedopf.model.records.compare import CompareRecord
 from eedopf.model.records.dispatch import DispatchRecord, SystemCheckRecord
 from eedopf.model.records.front import FrontRecord
+from eedopf.model.records.runs import PeriodsRecord, StudyRecord
 from eedopf.report.outline import Outline
-from eedopf.report.outlines import check, dispatch, front, solve
+from eedopf.report.outlines import check, compare, dispatch, front, periods, solve, study
 
 _OUTLINES: dict[type[Header], Callable[[Any], Outline]] = {
     SolveRecord: solve.outline,
@@ -16,6 +18,9 @@ _OUTLINES: dict[type[Header], Callable[[Any], Outline]] = {
     FrontRecord: front.outline,
     CheckRecord: check.network_outline,
     SystemCheckRecord: check.system_outline,
+    PeriodsRecord: periods.outline,
+    CompareRecord: compare.outline,
+    StudyRecord: study.outline,
 }
 
 

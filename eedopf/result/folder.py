@@ -16,20 +16,24 @@ from eedopf.io.networks import solved_file
 from eedopf.io.points import points_text, read_points
 from eedopf.model.records.ac import CheckRecord, SolveRecord
 from eedopf.model.records.common import FORMAT, Header
+from eedopf.model.records.compare import CompareRecord
 from eedopf.model.records.dispatch import DispatchRecord, SystemCheckRecord
 from eedopf.model.records.front import FrontRecord
+from eedopf.model.records.runs import PeriodsRecord, StudyRecord
 from eedopf.options.settings import Settings
 from eedopf.report.files import write_report
+from eedopf.result.gathered import markup_files, tables_of
 from eedopf.result.solved_network import solved_network
-from eedopf.result.tables import all_tables
 
 RESULT_FILE = "result.json"
 INPUTS = "inputs"
 #: In `INPUTS`: the keywords that load the case from there.
-_KEYWORDS_FILE = "keywords.json"
+KEYWORDS_FILE = "keywords.json"
 
 
 def record_type(fields: dict[str, Any]) -> type[Header] | None:
+    if "totalled_periods" in fields:
+        return PeriodsRecord
     points = fields.get("points")
     of_system = isinstance(points, list) and any(
         isinstance(point, dict) and "units" in point for point in points
@@ -39,6 +43,8 @@ def record_type(fields: dict[str, Any]) -> type[Header] | None:
         "dispatch": DispatchRecord,
         "front": FrontRecord,
         "check": SystemCheckRecord if of_system else CheckRecord,
+        "compare": CompareRecord,
+        "run": StudyRecord,
     }
     return types.get(str(fields.get("command")))
 
@@ -67,9 +73,9 @@ def read_record(file: Path) -> Header:
 
 
 def read_inputs(folder: Path) -> Case | None:
-    if not (folder / _KEYWORDS_FILE).is_file():
+    if not (folder / KEYWORDS_FILE).is_file():
         return None
-    keywords = json.loads((folder / _KEYWORDS_FILE).read_bytes())
+    keywords = json.loads((folder / KEYWORDS_FILE).read_bytes())
     placed = {
         key: str(folder / value) if isinstance(value, str) and (folder / value).exists() else value
         for key, value in keywords.items()
@@ -96,20 +102,24 @@ def prepare_folder(directory: str | Path, case: Case | None) -> None:
 def write_folder(folder: Path, record: Header, case: Case | None) -> None:
     prepare_folder(folder, case)
     write_atomic(folder / RESULT_FILE, record.model_dump_json(indent=1))
-    for name, rows in all_tables(record).items():
+    for name, rows in tables_of(record).items():
         write_atomic(folder / f"{name}.csv", csv_text(rows.columns, rows.data))
+    for name, text in markup_files(record):
+        write_atomic(folder / name, text)
     if case is not None:
         for name, content in _files_of_case(record, case):
             write_atomic(folder / name, content)
         if not any(path.is_relative_to((folder / INPUTS).resolve()) for path in case.paths):
             (folder / INPUTS).mkdir(exist_ok=True)
             write_atomic(
-                folder / INPUTS / _KEYWORDS_FILE, json.dumps(write_inputs(case, folder / INPUTS), indent=1)
+                folder / INPUTS / KEYWORDS_FILE, json.dumps(write_inputs(case, folder / INPUTS), indent=1)
             )
     write_report(folder, record)
 
 
 def _files_of_case(record: Header, case: Case) -> Iterator[tuple[str, str | bytes]]:
+    if isinstance(record, PeriodsRecord) and not any(period.p_mw for period in record.periods):
+        return
     if record.command in ("solve", "dispatch", "front"):
         yield "point.csv", points_text(case, read_points(record.model_dump(mode="json"), case))
     if isinstance(record, DispatchRecord) and (found := record.loss_coefficients):

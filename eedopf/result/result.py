@@ -14,6 +14,7 @@ from eedopf.report.figures import named_figure
 from eedopf.report.html import notebook_html
 from eedopf.report.kinds import outline_of
 from eedopf.result import folder
+from eedopf.result.gathered import summary_of
 from eedopf.result.solved_network import solved_network
 from eedopf.result.tables import is_table, rows_of
 
@@ -48,6 +49,15 @@ class Result:
             if value is not None
         )
         return f"<Result of {self.command} on {self.case}: {self.status}{objectives}>"
+
+    @property
+    def summary(self) -> Any:
+        """summary.csv as a DataFrame: a study's runs, or a comparison's algorithms."""
+        if (rows := summary_of(self._record)) is None:
+            raise AttributeError("summary")
+        import pandas
+
+        return pandas.DataFrame(**rows._asdict())
 
     def to_dict(self) -> dict[str, Any]:
         """The content of result.json."""

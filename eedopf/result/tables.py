@@ -61,7 +61,7 @@ def _flat(row: Record, owner: Record) -> dict[str, Any]:
         if isinstance(value, dict):
             prefix = "" if field in ("objectives", "emissions") else f"{field}."
             flat |= {prefix + name: entry for name, entry in value.items() if not isinstance(entry, list)}
-        elif field == "p_mw" and isinstance(value, list) and units:
+        elif field == "p_mw" and isinstance(value, list) and value and units:
             flat |= {f"{unit}.p_mw": entry for unit, entry in zip(units, value, strict=True)}
         elif field in ("branches", "gens") and not is_table(row, field):
             flat[field] = " ".join(map(str, value))

@@ -11,6 +11,7 @@ from eedopf.model.network import Network, Taps
 from eedopf.model.points import GivenPoint
 from eedopf.model.records.ac import CheckedPoint, CheckRecord
 from eedopf.model.records.dispatch import SystemCheckRecord
+from eedopf.model.records.runs import PeriodsRecord
 from eedopf.model.system import System
 from eedopf.problems.ac.describe import counts
 from eedopf.problems.ac.given import place_point
@@ -18,6 +19,7 @@ from eedopf.problems.goal import Goal
 from eedopf.result import Result
 from eedopf.workflows.ac_task import AcTask, network_of
 from eedopf.workflows.job import Job, started
+from eedopf.workflows.periods.spread import check_periods
 from eedopf.workflows.tasks import ac_task
 
 
@@ -28,10 +30,18 @@ def check(case: Any, points: Any = None, **options: Any) -> Result:
     the case's own point is checked. The options are those of `eedopf check --help`.
     """
     with started("check", case, options) as job:
-        return job.finish(check_record(job, points))
+        return job.finish(check_any(job, points))
+
+
+def check_any(job: Job, points: Any) -> CheckRecord | SystemCheckRecord | PeriodsRecord:
+    if job.case.periods and isinstance(job.case.model, Network):
+        return check_periods(job, check_record, None if points is None else given_points(job, points), points)
+    return check_record(job, points)
 
 
 def given_points(job: Job, points: Any) -> list[GivenPoint]:
+    if isinstance(points, GivenPoint):
+        return [points]
     source = points.to_dict() if isinstance(points, Result) else points
     return read_points(source, job.case, job.input_notices)
 

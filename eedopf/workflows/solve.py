@@ -5,6 +5,7 @@ from typing import Any
 
 from eedopf.model.records.ac import AcPoint, ElementRow, Security, SolveRecord
 from eedopf.model.records.common import Diagnosis
+from eedopf.model.records.runs import PeriodsRecord
 from eedopf.problems.ac.describe import counts, identity
 from eedopf.problems.goal import Goal
 from eedopf.result import Result
@@ -13,6 +14,7 @@ from eedopf.workflows.compromise import Request, answer
 from eedopf.workflows.diagnosis import diagnose
 from eedopf.workflows.job import Job, started
 from eedopf.workflows.optimise import Optimiser, plan_of
+from eedopf.workflows.periods.spread import solve_periods
 from eedopf.workflows.tasks import ac_task
 
 
@@ -21,10 +23,15 @@ def solve(case: Any, **options: Any) -> Result:
 
     `case` is a built-in name, a path, a pandapower net, a PYPOWER dict or what `load` returned.
     The options are those of `eedopf solve --help`, with underscores. If nothing feasible is found,
-    the result holds the least violating point; only bad input raises.
+    the result holds the least violating point; only bad input raises. Each period of a `scenario`
+    is solved alone, and the result holds their totals.
     """
     with started("solve", case, options) as job:
-        return job.finish(solve_record(job))
+        return job.finish(solve_any(job))
+
+
+def solve_any(job: Job) -> SolveRecord | PeriodsRecord:
+    return solve_periods(job, solve_record) if job.case.periods else solve_record(job)
 
 
 def solve_record(job: Job) -> SolveRecord:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+from eedopf.errors import InputError
 from eedopf.model.network import Network
 from eedopf.workflows.ac_task import AcTask, ac_problem
 from eedopf.workflows.job import Job
@@ -13,6 +14,11 @@ def task_for(job: Job, objectives: Sequence[str]) -> Task:
     """The AC task of a network, or the fast task of a dispatch system."""
     settings = job.settings
     if isinstance(job.case.model, Network):
+        if job.case.periods:
+            raise InputError(
+                f"--scenario has {len(job.case.periods):,} periods, but {settings.command} takes one state of "
+                "a network. Give one period's rows with no period column, or use solve or dispatch."
+            )
         return ac_task(job, objectives)
     from eedopf.workflows.system_task import system_task  # a network needs none of its solvers
 

@@ -19,6 +19,8 @@ BLUE, ORANGE, GREEN, RED, SKY, PINK, YELLOW = (
 INK, GREY, PALE = "#1f2933", "#7b8794", "#e1e6eb"
 #: Dark and light take turns, so that neighbours differ in grey too.
 COLOURS = (BLUE, ORANGE, GREEN, YELLOW, RED, SKY, "#4b3f72", PINK, "#3e4c59", "#cbd2d9")
+#: Those that are dark enough for a line.
+LINE_COLOURS = (BLUE, ORANGE, GREEN, RED, "#4b3f72", PINK, SKY, "#3e4c59")
 MARKERS = ("o", "s", "^", "D", "v", "P", "X", "<", ">", "*")
 HATCHES = ("", "///", "", "...", "", "\\\\\\", "", "xx", "", "--")
 DASHES = ("-", "--", "-.", ":")

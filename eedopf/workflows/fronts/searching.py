@@ -117,14 +117,18 @@ def run_front(
     while not runs or (not watch.should_stop() and _tighten(task, runs[-1].members, points)):
         problem = Minimised(task.problem, request)
         start = _first_candidates(problem, plan.particles, rng, known, task.searches_around)
-        runs.append(explore(problem, plan, start, rng, watch, _ARCHIVE_PER_POINT * max(points, 50)))
+        runs.append(explore(problem, plan, start, rng, watch, archive_size(points)))
     earlier = sum(run.snapshots[-1][0] for run in runs[:-1])
     return FrontRun(
         runs[-1].members,
-        _audited_best(task, request, runs[-1].members, points),
+        audited_best(task, request, runs[-1].members, points),
         [(earlier + evaluations, values) for evaluations, values in runs[-1].snapshots],
         sum(run.seconds for run in runs),
     )
+
+
+def archive_size(points: int) -> int:
+    return _ARCHIVE_PER_POINT * max(points, 50)
 
 
 def _tighten(task: Task, members: Scores, points: int) -> bool:
@@ -143,7 +147,7 @@ def _first_candidates(
     return start
 
 
-def _audited_best(task: Task, request: Request, members: Scores, points: int) -> FloatArray:
+def audited_best(task: Task, request: Request, members: Scores, points: int) -> FloatArray:
     values = members.objectives[members.violation == 0]
     if not len(values):
         return values

@@ -1,0 +1,116 @@
+"""What a job was after, along each of its sweeps."""
+
+import re
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from eedopf.model.records.runs import JobRow, RunRow
+from eedopf.report.labels import printable
+from eedopf.report.numerals import with_unit
+from eedopf.report.outline import Plot
+from eedopf.report.plots import style
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+_MOST_PANELS, _MOST_LINES, _MOST_MARKED = 3, 8, 40
+_ASSIGNMENT = re.compile(r"\s*([\w.-]+)\s*=\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*")
+
+
+class _Axis(NamedTuple):
+    label: str
+    #: Where each swept value stands.
+    places: Mapping[Any, float]
+    is_numeric: bool
+
+
+def sweep_text(value: Any) -> str:
+    return str(value).lower() if isinstance(value, bool) else str(value) or "(not set)"
+
+
+def _axis(key: str, values: Sequence[Any]) -> _Axis:
+    """Numbers, and texts such as `emission=0.26` that differ only in a number, make a scale."""
+    if all(type(value) in (int, float) for value in values):
+        return _Axis(key, {value: float(value) for value in values}, True)
+    matches = [match for value in values if (match := _ASSIGNMENT.fullmatch(str(value)))]
+    if len(matches) == len(values) and len({match[1] for match in matches}) == 1:
+        return _Axis(f"{key}.{matches[0][1]}", {match[0]: float(match[2]) for match in matches}, True)
+    return _Axis(key, {value: place for place, value in enumerate(values)}, False)
+
+
+def along_sweep(name: str, job: JobRow, runs: Sequence[RunRow], key: str) -> Plot | None:
+    shown = [run for run in runs if run.status == "feasible" or (run.command == "check" and run.figures)]
+    goals = list(dict.fromkeys(goal for run in shown for goal in run.goals))
+    axis = _axis(key, list(dict.fromkeys(run.sweep[key] for run in runs)))
+    if not goals or len(axis.places) < 2:
+        return None
+    # A comparison's goals are one measure, so they share a panel.
+    panels = [goals] if runs[0].command == "compare" else [[goal] for goal in goals[:_MOST_PANELS]]
+    others = [other for other in job.sweep if other not in (key, "seed")]
+    lines = _lines(shown, others)
+    if len(lines) * len(panels[0]) > _MOST_LINES:
+        others, lines = [], _lines(shown, [])
+    pooled = [other for other in job.sweep if other != key and other not in others]
+
+    def draw() -> "Figure":
+        width = style.WIDTH_INCHES if len(panels) == 1 else 3.3 * len(panels) + 0.6
+        figure = style.new_figure(width)
+        grid = figure.subplots(1, len(panels), squeeze=False)[0]
+        for axes, panel in zip(grid, panels, strict=True):
+            series = [(goal, label, members) for goal in panel for label, members in lines.items()]
+            for number, (goal, label, members) in enumerate(series):
+                legend = ", ".join(filter(None, [goal * (len(panel) > 1), label]))
+                _draw_line(axes, axis, key, goal, members, number, legend)
+            y_label = with_unit(panel[0] if len(panel) == 1 else "value", job.units.get(panel[0], ""))
+            cap_unit = job.units.get(axis.label.removeprefix("limit."), "") * axis.label.startswith("limit.")
+            axes.set(xlabel=printable(with_unit(axis.label, cap_unit)), ylabel=printable(y_label))
+            if axis.is_numeric:
+                axes.locator_params(
+                    axis="x", nbins=5, integer=all(type(value) is int for value in axis.places)
+                )
+            else:
+                style.name_places(axes, [sweep_text(value) for value in axis.places], most=24)
+        style.add_legend(figure, grid[0])
+        return figure
+
+    caption = f"{job.name}, along {key}."
+    caption += f" The mean and the range over {' and '.join(pooled)}." if pooled else ""
+    caption += " Runs with no feasible point are left out." if len(shown) < len(runs) else ""
+    return Plot(name, caption, draw, wide=len(panels) > 1)
+
+
+def _lines(runs: Sequence[RunRow], keys: Sequence[str]) -> dict[str, list[RunRow]]:
+    lines: dict[str, list[RunRow]] = {}
+    for run in runs:
+        label = ", ".join(f"{key} {style.fitted(sweep_text(run.sweep[key]))}" for key in keys)
+        lines.setdefault(label, []).append(run)
+    return lines
+
+
+def _draw_line(
+    axes: "Axes", axis: _Axis, key: str, goal: str, runs: Sequence[RunRow], number: int, label: str
+) -> None:
+    at: dict[float, list[float]] = {place: [] for place in sorted(axis.places.values())}
+    for run in runs:
+        if (value := run.figures.get(goal)) is not None:
+            at[axis.places[run.sweep[key]]].append(value)
+    x = np.array(list(at))
+    low, mean, high = np.array([(min(v), np.mean(v), max(v)) if v else (np.nan,) * 3 for v in at.values()]).T
+    colour = style.LINE_COLOURS[number % len(style.LINE_COLOURS)]
+    axes.plot(
+        x,
+        mean,
+        color=colour,
+        marker=style.MARKERS[number % len(style.MARKERS)]
+        if len(x) <= _MOST_MARKED or not axis.is_numeric
+        else "",
+        ls=style.DASHES[number % len(style.DASHES)] if axis.is_numeric else "",
+        label=label,
+    )
+    if axis.is_numeric:
+        axes.fill_between(x, low, high, color=colour, alpha=0.15, lw=0)
+    else:
+        axes.vlines(x, low, high, color=colour, lw=1)

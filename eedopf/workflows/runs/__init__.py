@@ -1,0 +1,1 @@
+"""Independent runs, spread over workers and stored as they finish. Studies, periods and compare share it."""

@@ -1,0 +1,165 @@
+"""Hands runs to a pool a few at a time, so that memory stays flat, and stores each as it ends."""
+
+import json
+from collections import deque
+from collections.abc import Iterable, Iterator, Mapping
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, CancelledError, Future, wait
+from typing import Any, NamedTuple, Self
+
+from eedopf.errors import InputError
+from eedopf.model.records.runs import RunState
+from eedopf.model.watch import Watch
+from eedopf.options.settings import Settings
+from eedopf.workflows.runs.pools import ClusterLost, Pool, open_pool
+from eedopf.workflows.runs.store import Store
+from eedopf.workflows.runs.work import Ending, Work, cause_of
+
+_LOOK_EVERY_S = 0.1
+#: A run is given up once so many workers have died under it: first among others, then alone.
+_MOST_DEATHS = 3
+
+
+class Run(NamedTuple):
+    #: The caller's own number for it.
+    place: int
+    #: None if it cannot be stored.
+    key: str | None
+    #: An error stands for a run that could not even be set up.
+    work: Work | InputError
+    deaths: int = 0
+
+
+class Outcome(NamedTuple):
+    place: int
+    key: str | None
+    state: RunState
+    #: The record, if the run finished or has a best so far.
+    fields: Mapping[str, Any] | None = None
+    error: str | None = None
+
+
+class Runner:
+    """A context manager. Its workers start with the first run that is not stored."""
+
+    def __init__(self, settings: Settings, watch: Watch) -> None:
+        if settings.search.scheduler is not None:
+            settings.refuse("workers", "starts local processes, and --scheduler uses a cluster's. Give one.")
+        self._options, self._watch = settings.search, watch
+        self.store = Store(settings.answer.out)
+        self._pool: Pool | None = None
+        self._under_way: dict[Future[Ending], Run] = {}
+        self._suspects: deque[Run] = deque()
+        self._told_to_stop = False
+        self._lost: str | None = None
+        self._resumed = 0
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._close_pool()
+
+    @property
+    def notices(self) -> list[str]:
+        resumed = [f"Finished earlier, and not run again: {self._resumed:,}."] if self._resumed else []
+        return [*resumed, *filter(None, [self._lost])]
+
+    def outcomes(self, runs: Iterable[Run], total: int, stage: str) -> Iterator[Outcome]:
+        """In the order of their ending. After a stop, those that never began may be left out."""
+        self._watch.report(stage, 0, total)
+        for done, outcome in enumerate(self._outcomes(runs), 1):
+            self._watch.report(stage, done, total)
+            yield outcome
+
+    def _outcomes(self, runs: Iterable[Run]) -> Iterator[Outcome]:
+        for run in runs:
+            if (fields := self.store.finished(run.key)) is not None:
+                self._resumed += 1
+                yield Outcome(run.place, run.key, "finished", fields)
+            elif isinstance(run.work, InputError):
+                yield self._ended(run, Ending("failed", str(run.work)))
+            elif not self._is_stopping():
+                yield from self._guarded(self._start(run))
+            elif not self.store.has_earlier_runs:
+                break
+        yield from self._guarded(self._wait(until_idle=True))
+
+    def _guarded(self, outcomes: Iterator[Outcome]) -> Iterator[Outcome]:
+        try:
+            yield from outcomes
+        except ClusterLost as error:
+            self._lost = str(error)
+            yield from self._collect([future for future in self._under_way if future.done()])
+            self._under_way.clear()
+
+    def _is_stopping(self) -> bool:
+        return self._lost is not None or self._watch.should_stop()
+
+    def _start(self, run: Run) -> Iterator[Outcome]:
+        self._submit(run)
+        yield from self._wait(until_idle=False)
+
+    def _submit(self, run: Run) -> None:
+        assert not isinstance(run.work, InputError)
+        self._pool = self._pool or open_pool(self._options, self._watch)
+        try:
+            future = self._pool.submit(run.work)
+        except BrokenExecutor as error:
+            future = Future()
+            future.set_exception(error)
+        self._under_way[future] = run
+
+    def _wait(self, until_idle: bool) -> Iterator[Outcome]:
+        """Until there is room for one more run, or until none is left."""
+        while self._under_way or (self._suspects and not self._is_stopping()):
+            if not self._under_way:
+                self._submit(self._suspects.popleft())
+            assert self._pool is not None
+            slots = self._pool.slots()
+            if self._watch.should_stop() and self._watch.reason and not self._told_to_stop:
+                self._pool.stop(self._watch.reason)
+                self._told_to_stop = True
+            is_full = until_idle or self._has_suspects() or len(self._under_way) >= slots
+            done, _ = wait(self._under_way, _LOOK_EVERY_S if is_full else 0, FIRST_COMPLETED)
+            yield from self._collect(done)
+            if self._told_to_stop and not slots:  # a cluster with no workers would never answer
+                self._under_way.clear()
+            if not is_full and not self._has_suspects():
+                return
+
+    def _has_suspects(self) -> bool:
+        """They run one at a time, so that a run that kills its worker takes no other with it."""
+        return bool(self._suspects) or any(run.deaths for run in self._under_way.values())
+
+    def _collect(self, done: Iterable[Future[Ending]]) -> Iterator[Outcome]:
+        is_broken = False
+        for future in done:
+            run = self._under_way.pop(future)
+            try:
+                ending = future.result()
+            except BrokenExecutor:
+                is_broken = True
+                if run.deaths + 1 < _MOST_DEATHS:
+                    self._suspects.append(run._replace(deaths=run.deaths + 1))
+                    continue
+                ending = Ending("failed", f"Its worker died {_MOST_DEATHS} times. Did it run out of memory?")
+            except CancelledError:
+                ending = Ending("not run")
+            except Exception as error:
+                ending = Ending("failed", cause_of(error))
+            yield self._ended(run, ending)
+        if is_broken:
+            # A broken pool fails all that it holds.
+            yield from self._collect(wait(self._under_way).done)
+            self._close_pool()
+
+    def _ended(self, run: Run, ending: Ending) -> Outcome:
+        self.store.keep(run.key, ending)
+        if ending.state in ("finished", "stopped"):
+            return Outcome(run.place, run.key, ending.state, json.loads(ending.text))
+        return Outcome(run.place, run.key, ending.state, error=ending.text or None)
+
+    def _close_pool(self) -> None:
+        if self._pool is not None:
+            self._pool.close()
+        self._pool = None
