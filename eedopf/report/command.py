@@ -14,7 +14,8 @@ def command_words(record: Header) -> list[str]:
     """Settings that are no options of the command are its arguments. Defaults are left out."""
     definitions = {definition.keyword: definition for definition in options_of(record.command)}
     defaults = Settings(record.command).as_json()
-    arguments, options = [], []
+    arguments: list[str] = []
+    options: list[str] = []
     for keyword, value in record.settings.items():
         if value is None or value == defaults.get(keyword):
             continue

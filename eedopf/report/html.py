@@ -29,6 +29,7 @@ def page(record: Header, outline: Outline, drawings: Mapping[str, bytes]) -> str
             record=record,
             outline=outline,
             sections=[section for section in outline.sections if section.blocks],
+            notices=_further_notices(record, outline),
             images={name: b64encode(svg).decode() for name, svg in drawings.items()},
             command=command_line(record),
             needs_python=needs_python(record),
@@ -43,7 +44,17 @@ def notebook_html(record: Header) -> str:
     outline = outline_of(record)
     sections = [section.in_brief() for section in outline.sections]
     template = _environment().get_template("notebook.html")
-    return template.render(record=record, outline=outline, sections=[s for s in sections if s.blocks])
+    return template.render(
+        record=record,
+        outline=outline,
+        sections=[s for s in sections if s.blocks],
+        notices=_further_notices(record, outline),
+    )
+
+
+def _further_notices(record: Header, outline: Outline) -> list[str]:
+    said = {line.text for line in outline.verdicts}
+    return [notice for notice in record.notices if notice not in said]
 
 
 def _runs(section: Section) -> list[tuple[str, list[Block]]]:

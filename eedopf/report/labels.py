@@ -7,9 +7,9 @@ def element_label(row: ElementRow) -> str:
     return f"{row.element} {row.name}".strip()
 
 
-def branch_label(row: BranchRow | TapRow) -> str:
+def branch_label(row: BranchRow | TapRow, briefly: bool = False) -> str:
     ends = "" if row.from_bus is None or row.to_bus is None else f" ({row.from_bus}-{row.to_bus})"
-    return element_label(row) + ends
+    return (row.name if briefly and row.name else element_label(row)) + ends
 
 
 def bus_label(row: BusRow) -> str:

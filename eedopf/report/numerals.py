@@ -1,6 +1,8 @@
 """Numbers as people read them. An unknown number is an empty text."""
 
 import math
+from collections.abc import Callable, Iterable
+from functools import partial
 
 
 class Numeral(str):
@@ -17,6 +19,12 @@ def number(value: float | None, digits: int = 7) -> Numeral:
     if not -6 <= magnitude < 15:
         return Numeral(f"{value:.{min(digits, 3)}g}")
     return fixed(value, min(max(digits - 1 - magnitude, 0), max(digits, -magnitude + 2)))
+
+
+def alike(values: Iterable[float | None], digits: int = 6) -> Callable[[float | None], Numeral]:
+    """Writes a column with one number of decimals, which gives its largest entry this many digits."""
+    largest = max((abs(value) for value in values if value), default=1.0)
+    return partial(fixed, decimals=min(max(digits - 1 - math.floor(math.log10(largest)), 0), 9))
 
 
 def short(value: float | None, digits: int = 6) -> Numeral:
@@ -51,12 +59,12 @@ def change(value: float | None, base: float | None, decimals: int = 2) -> Numera
     return signed(Numeral(f"{fixed(100 * (value - base) / abs(base), decimals)}%"))
 
 
-def span(low: float | None, high: float | None) -> Numeral:
+def span(low: float | None, high: float | None, digits: int = 6) -> Numeral:
     if low is None and high is None:
         return Numeral()
     if low is None or high is None:
         return Numeral(f"<= {short(high)}" if low is None else f">= {short(low)}")
-    return Numeral(f"{short(low)} to {short(high)}")
+    return Numeral(f"{short(low, digits)} to {short(high, digits)}")
 
 
 def with_unit(label: str, unit: str) -> str:

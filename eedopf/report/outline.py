@@ -83,7 +83,7 @@ class Table:
         if len(self.rows) <= most + most // 5:
             return self
         places = sorted(sorted(range(len(self.rows)), key=lambda place: -self.rows[place].weight)[:most])
-        note = f"The {most} of {len(self.rows):,} rows {self.kept}; --out writes them all. {self.note}"
+        note = f"The {most} of {len(self.rows):,} rows {self.kept}; --json has them all. {self.note}"
         return Table(self.title, self.headers, [self.rows[place] for place in places], note.strip())
 
 

@@ -55,7 +55,11 @@ def headline(record: Optimised) -> Line:
 
 
 def stopped(record: Header) -> list[Line]:
-    return [Line(f"Stopped early ({record.stopped}): the best so far.", "warn")] if record.stopped else []
+    return (
+        [Line(f"Stopped early ({record.stopped}): this is the best so far.", "warn")]
+        if record.stopped
+        else []
+    )
 
 
 def key_figures(
@@ -146,7 +150,9 @@ def search_section(record: Optimised, facts: Mapping[str, str]) -> Section:
         ),
         Table.of(
             "",
-            stages if len(stages) > 1 else [],
+            stages
+            if len(stages) > 1 and any(values.get(names[0]) is not None for _, values in stages)
+            else [],
             {"point": lambda stage: stage[0], **columns},
             note="The continuous relaxation frees taps and shunts of their steps." if relaxed else "",
         ),

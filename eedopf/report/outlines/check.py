@@ -40,7 +40,11 @@ def network_outline(record: CheckRecord) -> Outline:
         sections.append(Section(title, *network.setpoint_tables(point), brief=False))
     return Outline(
         _headline(record, points),
-        [*_verification_lines(record), *security_lines(alone and alone.security), *answer.stopped(record)],
+        [
+            *_verification_lines(record),
+            *security_lines(alone.security if alone else None),
+            *answer.stopped(record),
+        ],
         answer.key_figures(record, alone.objectives) if alone else [],
         [
             Section(
@@ -151,6 +155,11 @@ def _audit_blocks(record: Header, point: Checked) -> list[Block]:
     if isinstance(point, CheckedPoint):
         for field in ("p_mw", "q_mvar", "vm_pu"):
             true |= {f"{row.element}.{field}": getattr(row, field) for row in point.generators}
+
+    def apart(name: str) -> Number:
+        value = difference(true.get(name), point.printed[name])
+        return None if value is None else round(value, 9)
+
     printed = Table.of(
         "",
         point.printed,
@@ -158,7 +167,7 @@ def _audit_blocks(record: Header, point: Checked) -> list[Block]:
             "figure": partial(answer.labelled, record),
             "printed": lambda name: short(point.printed[name], 9),
             "recomputed": lambda name: number(true.get(name)),
-            "difference": lambda name: signed(number(difference(true.get(name), point.printed[name]), 3)),
+            "difference": lambda name: signed(number(apart(name), 3)),
             "share": lambda name: change(true.get(name), point.printed[name]),
         },
     )

@@ -47,7 +47,7 @@ def outline(record: FrontRecord) -> Outline:
         Line(headline, "good"),
         [
             _verification_line(record),
-            *security_lines(full and full.security),
+            *security_lines(full.security if full else None),
             *answer.stopped(record),
             Line(marked),
         ],
@@ -187,8 +187,7 @@ def _search_section(record: FrontRecord) -> Section:
         )
     if record.counts:
         facts |= network.count_facts(record.counts)
-    refined = volume.value if volume and step else None
-    return Section("How it was found", Facts(facts), convergence(record.search, "scaled", refined))
+    return Section("How it was found", Facts(facts), convergence(record.search, "scaled", None))
 
 
 def _explorer(record: FrontRecord, compromise: FrontCompromise) -> dict[str, Any]:

@@ -92,16 +92,20 @@ def trouble_section(violations: Sequence[LimitRow], diagnosis: Diagnosis | None)
     )
     return Section(
         "Diagnosis",
-        *(
-            Line(
-                cause[:1].upper() + cause[1:] if cause.startswith(("branch", "bus", "gen")) else cause, "warn"
-            )
-            for cause in diagnosis.causes
-        ),
-        Line("This is what the search met, and no proof of infeasibility."),
+        *(Line(cause, "warn") for cause in diagnosis.causes),
+        Line("A diagnosis is no proof of infeasibility."),
         relaxation,
-        violation_table(violations, "Broken limits at this point"),
+        violation_table(
+            [] if _same(violations, diagnosis.relaxation) else violations, "Broken limits at this point"
+        ),
     )
+
+
+def _same(first: Sequence[LimitRow], second: Sequence[LimitRow]) -> bool:
+    def shown(rows: Sequence[LimitRow]) -> list[tuple[object, ...]]:
+        return [(row.kind, row.element, row.period, row.outage, short(row.value, 5)) for row in rows]
+
+    return shown(first) == shown(second)
 
 
 def binding_table(binding: Sequence[LimitRow], goal_unit: str = "", goal: str = "") -> Table:
@@ -125,7 +129,7 @@ def binding_table(binding: Sequence[LimitRow], goal_unit: str = "", goal: str = 
             "unit": lambda row: row.unit,
             "shadow price": lambda row: number(row.shadow_price, 4),
         },
-        note=f"Shadow price: what {goal} gains{measured} for each unit by which the limit is relaxed."
+        note=f"Shadow price: how much {goal} improves{measured} for each unit by which the limit is relaxed."
         * priced,
         kept="that are worth most" if priced else "that come first",
         brief_rows=12,

@@ -76,7 +76,7 @@ def setpoint_tables(point: AcPoint, before: AcPoint | None = None, brief_rows: i
             "bus": lambda row: whole(row.bus),
             "P before": lambda row: fixed(old("p_mw", row)),
             "P (MW)": lambda row: fixed(row.p_mw),
-            "P limits": lambda row: span(row.p_min_mw, row.p_max_mw),
+            "P limits": lambda row: span(row.p_min_mw, row.p_max_mw, 4),
             "Q (MVAr)": lambda row: fixed(row.q_mvar),
             "V before": lambda row: fixed(old("vm_pu", row), 4),
             "V (p.u.)": lambda row: fixed(row.vm_pu, 4),
@@ -144,12 +144,19 @@ def price_facts(record: Header, point: AcPoint) -> Facts:
 
 def marginal_units(record: Header, point: AcPoint) -> dict[str, str]:
     """By pollutant that has marginal values."""
-    names = {name: None for bus in point.buses for name, v in bus.emissions_per_mwh.items() if v is not None}
+    names = {
+        name: None
+        for bus in point.buses
+        for name in bus.emissions_per_mwh
+        if _marginal(name, bus) is not None
+    }
     return {name: per(record.objective_units.get(name, ""), "MW") for name in names}
 
 
 def _marginal(pollutant: str, bus: BusRow) -> float | None:
-    return bus.emissions_per_mwh.get(pollutant)
+    """Under a cap that binds it is 0, to within the solver's noise."""
+    value = bus.emissions_per_mwh.get(pollutant)
+    return None if value is None else round(value, 9)
 
 
 def _extremes(buses: Sequence[BusRow], value: Callable[[BusRow], float | None], unit: str) -> str:
@@ -166,8 +173,9 @@ def unit_table(record: Header, point: AcPoint, before: AcPoint | None = None) ->
     now, earlier = ({row.element: row for row in p.generators} if p else {} for p in (point, before))
 
     def cell(rows: Mapping[str, GeneratorRow], name: str, row: GeneratorRow) -> str:
-        unit = rows.get(row.element)
-        return number(unit and (unit.cost if name == "cost" else unit.emissions.get(name)), 6)
+        if (unit := rows.get(row.element)) is None:
+            return ""
+        return fixed(unit.cost) if name == "cost" else number(unit.emissions.get(name), 6)
 
     columns: dict[str, Callable[[GeneratorRow], str]] = {}
     for name in dict.fromkeys(["cost", *(name for row in point.generators for name in row.emissions)]):

@@ -8,7 +8,7 @@ from eedopf.model.records.common import Header
 from eedopf.model.records.dispatch import DispatchPoint, PeriodRow, UnitRow
 from eedopf.model.records.front import PeriodSetting
 from eedopf.problems.totals import Share, totals
-from eedopf.report.numerals import fixed, number, short, span, whole, with_unit
+from eedopf.report.numerals import alike, fixed, number, short, span, whole, with_unit
 from eedopf.report.outline import Block, Facts, Table
 from eedopf.report.outlines.answer import labelled
 from eedopf.report.outlines.totals import group_blocks
@@ -33,10 +33,11 @@ def energy_unit(point: DispatchPoint) -> str:
 
 def unit_table(record: Header, point: DispatchPoint, brief_rows: int = 40) -> Table:
     def emission(name: str, row: UnitRow) -> str:
-        return number(row.emissions.get(name), 6)
+        return writers[name](row.emissions.get(name))
 
     unit = energy_unit(point)
     pollutants = dict.fromkeys(name for row in point.unit_details for name in row.emissions)
+    writers = {name: alike(row.emissions.get(name) for row in point.unit_details) for name in pollutants}
     return Table.of(
         "Units",
         point.unit_details,
@@ -87,9 +88,11 @@ def hourly_unit(record: Header, objective: str) -> str:
 
 def period_table(record: Header, point: DispatchPoint, price_unit: str = "", brief_rows: int = 24) -> Table:
     def objective(name: str, row: PeriodRow) -> str:
-        return number(row.objectives.get(name), 6)
+        return writers[name](row.objectives.get(name))
 
     names = [name for name in point.objectives if name != "losses"]
+    writers = {name: alike(row.objectives.get(name) for row in point.periods) for name in names}
+    price = alike((row.marginal_price for row in point.periods), 5)
     return Table.of(
         "Periods",
         point.periods if len(point.periods) > 1 else [],
@@ -101,7 +104,7 @@ def period_table(record: Header, point: DispatchPoint, price_unit: str = "", bri
             "AC losses (MW)": lambda row: fixed(row.ac_losses_mw),
             **{with_unit(name, hourly_unit(record, name)): partial(objective, name) for name in names},
             "sale price ($/MWh)": lambda row: fixed(row.price_per_mwh),
-            with_unit("marginal price", price_unit): lambda row: number(row.marginal_price, 5),
+            with_unit("marginal price", price_unit): lambda row: price(row.marginal_price),
         },
         lambda row: "" if row.status == "feasible" else "bad",
         lambda row: (row.demand_mw or 0) + 1e12 * (row.status != "feasible"),

@@ -1,13 +1,13 @@
 """What the outages say: which are secure, which bind, which were left out, and at what cost."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 from eedopf.errors import listed
 from eedopf.model.records.ac import OutageRow, Security, SkippedOutage
 from eedopf.model.records.common import Header
 from eedopf.report.numerals import change, counted, fixed, number, signed, whole
 from eedopf.report.outline import Block, Facts, Line, Table, Tone
-from eedopf.report.outlines.answer import asked_objectives, labelled
+from eedopf.report.outlines.answer import asked_objectives
 from eedopf.report.plots.network import outage_loading
 
 
@@ -28,9 +28,13 @@ def security_blocks(record: Header, security: Security | None, suffix: str = "")
     if security is None:
         return []
     return [
-        Facts({"binding outages": listed((row.name for row in security.outages if row.binding), 20)}),
+        Facts(
+            {
+                "cost of security": "; ".join(_costs(record, security)),
+                "binding outages": listed((row.name for row in security.outages if row.binding), 20),
+            }
+        ),
         _reasons("No secure dispatch was found for", security.unsecurable, "bad"),
-        _cost_table(record, security),
         _outage_table(security.outages),
         _moves_table(security.outages),
         _reasons("Skipped", security.skipped, "warn"),
@@ -43,23 +47,13 @@ def _reasons(title: str, rows: Sequence[SkippedOutage], tone: Tone) -> Table:
     return Table.of(title, rows, columns, lambda _: tone, brief_rows=10)
 
 
-def _cost_table(record: Header, security: Security) -> Table:
+def _costs(record: Header, security: Security) -> Iterator[str]:
     plain, extra = security.plain_objectives or {}, security.cost_of_security or {}
-    pairs = {name: (plain.get(name), extra.get(name)) for name in asked_objectives(record)}
-    known = {
-        name: (base, more) for name, (base, more) in pairs.items() if base is not None and more is not None
-    }
-    return Table.of(
-        "Cost of security",
-        known,
-        {
-            "objective": lambda name: labelled(record, name),
-            "without outages": lambda name: number(known[name][0]),
-            "secure": lambda name: number(sum(known[name])),
-            "difference": lambda name: signed(number(known[name][1], 5)),
-            "share": lambda name: change(sum(known[name]), known[name][0]),
-        },
-    )
+    for name in asked_objectives(record):
+        base, more = plain.get(name), extra.get(name)
+        if base is not None and more is not None:
+            amount = f"{signed(number(more, 5))} {record.objective_units.get(name, '')}"
+            yield f"{name} {amount} ({change(base + more, base)}), from {number(base)} without outages"
 
 
 def _outage_table(outages: Sequence[OutageRow]) -> Table:

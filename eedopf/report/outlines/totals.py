@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from functools import partial
 
 from eedopf.model.records.common import GroupRow, Header
-from eedopf.report.numerals import fixed, number, with_unit
+from eedopf.report.numerals import alike, fixed, with_unit
 from eedopf.report.outline import Plot, Table
 from eedopf.report.outlines.answer import labelled
 from eedopf.report.plots.units import by_group
@@ -17,6 +17,10 @@ def group_blocks(
     return group_table(record, kind, after, before, unit), by_group(kind, after, before, units)
 
 
+def _value(row: GroupRow, field: str) -> float | None:
+    return row.emissions[field] if field in row.emissions else getattr(row, field, None)
+
+
 def group_table(
     record: Header, kind: str, after: Sequence[GroupRow], before: Sequence[GroupRow] = (), unit: str = "MW"
 ) -> Table:
@@ -25,11 +29,12 @@ def group_table(
     names = list({**now, **earlier})
 
     def cell(rows: dict[str, GroupRow], field: str, name: str) -> str:
-        if (row := rows.get(name)) is None:
-            return ""
-        if field.endswith("_mw"):
-            return fixed(getattr(row, field), 1)
-        return number(row.cost if field == "cost" else row.emissions.get(field), 6)
+        write = (
+            partial(fixed, decimals=1)
+            if field.endswith("_mw")
+            else alike(_value(row, field) for row in (*after, *before))
+        )
+        return write(_value(rows[name], field)) if name in rows else ""
 
     fields = {"output_mw": with_unit("output", unit), "cost": labelled(record, "cost")}
     fields |= {name: labelled(record, name) for row in after for name in row.emissions}

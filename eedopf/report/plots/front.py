@@ -1,5 +1,6 @@
 """A Pareto front, the cost of abatement along it, and how the dispatch shifts from end to end."""
 
+from collections.abc import Sequence
 from itertools import combinations
 from typing import TYPE_CHECKING, Any
 
@@ -16,7 +17,14 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-_MOST_NAMED_RIVALS = 8
+_MOST_NAMED_RIVALS = 20
+_NAME_PLACES = (
+    ("left", (5, 3)),
+    ("right", (-4, 4)),
+    ("right", (3, 14)),
+    ("left", (5, -9)),
+    ("left", (0, 14)),
+)
 
 
 def _values(record: FrontRecord, objective: str) -> FloatArray:
@@ -38,13 +46,13 @@ def front(record: FrontRecord) -> Plot | None:
             axes.plot(
                 *(_values(record, name) for name in names), "o", color=style.BLUE, ms=3.5, label="front"
             )
-            _mark(axes, record, *names, named=True)
+            _mark(axes, record, names[0], names[1], named=True)
         else:
             pairs = list(combinations(names, 2))
             figure = style.new_figure(style.WIDE_INCHES, 5.6 if len(names) == 3 else 5)
             mosaic = [[0, 0], [1, 2]] if len(names) == 3 else [[0, 1, 2], [3, 4, 5]]
             ratios = (1.5, 1) if len(names) == 3 else (1, 1)
-            panels: Any = figure.subplot_mosaic(mosaic, height_ratios=ratios)  # type: ignore[arg-type]
+            panels: Any = figure.subplot_mosaic(mosaic, height_ratios=ratios)
             for place, (x, y) in enumerate(pairs):
                 look = {"c": _values(record, names[2]), "s": 13 if place else 20, "lw": 0.3, "ec": style.INK}
                 dots = panels[place].scatter(_values(record, x), _values(record, y), **look)
@@ -58,7 +66,12 @@ def front(record: FrontRecord) -> Plot | None:
         return figure
 
     seen = "" if len(names) == 2 else f", two objectives at a time, coloured by {names[2]}"
-    return Plot("front", f"The Pareto front{seen}.", draw, wide=len(names) > 2)
+    return Plot(
+        "front",
+        f"The Pareto front{seen}, with the max-min compromise and the largest sum of memberships.",
+        draw,
+        wide=len(names) > 2,
+    )
 
 
 def _mark(axes: "Axes", record: FrontRecord, x: str, y: str, named: bool) -> None:
@@ -67,10 +80,10 @@ def _mark(axes: "Axes", record: FrontRecord, x: str, y: str, named: bool) -> Non
         for place, label, look in (
             (
                 compromise.largest_sum_point,
-                "largest summed membership",
+                "largest sum",
                 {"marker": "D", "mfc": "white", "ms": 7},
             ),
-            (compromise.point, "max-min compromise", {"marker": "*", "mfc": style.ORANGE, "ms": 14}),
+            (compromise.point, "compromise", {"marker": "*", "mfc": style.ORANGE, "ms": 14}),
         ):
             values = record.points[place].objectives
             axes.plot([values[x]], [values[y]], ls="", mec=style.INK, mew=0.8, label=label, **look)
@@ -79,13 +92,29 @@ def _mark(axes: "Axes", record: FrontRecord, x: str, y: str, named: bool) -> Non
         if chosen := [rival.objectives for rival in rivals if rival.status == status]:
             xy = (style.floats(values[name] for values in chosen) for name in (x, y))
             axes.plot(*xy, marker, color=style.RED, mec="white", mew=0.4, ms=7, label=label)
-    if named and len(rivals) <= _MOST_NAMED_RIVALS:
-        middle = np.mean(axes.get_xlim())
-        for rival in rivals:
-            at_x, at_y = style.floats(rival.objectives[name] for name in (x, y))
-            side, shift = ("left", 5) if at_x < middle else ("right", -3)
-            place = {"xytext": (shift, 4), "textcoords": "offset points", "ha": side, "in_layout": False}
-            axes.annotate(style.fitted(rival.name), (at_x, at_y), size=7, **place)
+    if named:
+        _name_points(axes, [(r.name, style.floats(r.objectives[name] for name in (x, y))) for r in rivals])
+
+
+def _name_points(axes: "Axes", points: Sequence[tuple[str, FloatArray]]) -> None:
+    """Each name goes where it meets no other name or named point. One with no such place is left out."""
+    from matplotlib.transforms import Bbox
+
+    axes.autoscale_view()
+    spots = [axes.transData.transform(xy) for _, xy in points]
+    taken = [Bbox([spot - 3, spot + 3]) for spot in spots]
+    for name, xy in points[:_MOST_NAMED_RIVALS]:
+        for side, shift in _NAME_PLACES:
+            place = {"xytext": shift, "textcoords": "offset points", "ha": side, "in_layout": False}
+            text = axes.annotate(style.fitted(name), tuple(xy), size=7, **place)
+            box = text.get_window_extent()
+            if axes.bbox.x0 < box.x0 and box.x1 < axes.bbox.x1 and not box.count_overlaps(taken):
+                taken.append(box.padded(1))
+                if shift[1] > 5:
+                    leader = {"arrowstyle": "-", "lw": 0.5, "color": style.GREY, "shrinkA": 0}
+                    axes.annotate("", tuple(xy), arrowprops=leader, **place)
+                break
+            text.remove()
 
 
 def abatement(record: FrontRecord) -> Plot | None:
@@ -106,12 +135,12 @@ def abatement(record: FrontRecord) -> Plot | None:
                 "mec": style.INK,
                 "mew": 0.8,
                 "ms": 14,
-                "label": "max-min compromise",
+                "label": "compromise",
             }
             axes.plot(amounts[compromise.point], costs[compromise.point], "*", **star)
         # The cost soars towards the cleanest end.
         positive = costs[costs > 0]
-        if len(positive) and positive.max() > 30 * np.median(positive):
+        if len(positive) and positive.max() > 10 * np.median(positive):
             axes.set_yscale("log", nonpositive="mask")
             axes.set_ylim(bottom=max(positive.min() / 1.5, np.median(positive) / 300))
             axes.yaxis.set_major_formatter("{x:,.10g}")

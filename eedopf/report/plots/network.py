@@ -108,7 +108,7 @@ def branch_loading(point: AcPoint, before: AcPoint | None = None) -> Plot | None
             axes.plot(earlier, places, "s", color=style.INK, mfc="white", mew=0.8, label="before")
         if rated:
             axes.vlines(limits, places - 0.5, places + 0.5, color=style.INK, lw=1.2, label="limit")
-        style.name_rows(axes, [branch_label(row) for row in rows])
+        style.name_rows(axes, [branch_label(row, briefly=True) for row in rows])
         style.add_legend(figure, axes)
         return figure
 

@@ -16,13 +16,15 @@ if TYPE_CHECKING:
 def convergence(search: Search, unit: str, refined: float | None) -> Plot | None:
     """`refined` is what the exact method made of it, in the same measure."""
     best = style.floats(search.history.best)
-    if np.isfinite(best).sum() < 2:
+    known = best[np.isfinite(best)]
+    # A search that started at the exact method's answer, and stayed there, has no story to tell.
+    if len(known) < 2 or (not search.random_start and np.ptp(known) <= 1e-7 * abs(known[-1])):
         return None
 
     def draw() -> "Figure":
         label = with_unit(search.measure, unit or ("0 to 1" if search.measure == "satisfaction" else ""))
         figure, axes = style.new_axes("evaluations (count)", label)
-        last = best[np.isfinite(best)][-1]
+        last = known[-1]
         own = f"{search.algorithm}: {number(last, 6)}"
         axes.step(search.history.evaluations, best, where="post", color=style.BLUE, lw=1.8, label=own)
         if refined is not None:
@@ -36,7 +38,12 @@ def convergence(search: Search, unit: str, refined: float | None) -> Plot | None
         style.add_legend(figure, axes)
         return figure
 
-    return Plot("convergence", f"The best feasible {search.measure} as the search went on.", draw)
+    what = (
+        "The hypervolume of the algorithm's own front"
+        if search.measure == "hypervolume"
+        else f"The best feasible {search.measure}"
+    )
+    return Plot("convergence", f"{what} as the search went on.", draw)
 
 
 def memberships(compromise: Compromise, units: dict[str, str]) -> Plot | None:
@@ -55,9 +62,8 @@ def memberships(compromise: Compromise, units: dict[str, str]) -> Plot | None:
             for end, value, side in zip((1, 0), compromise.bounds[name], ("right", "left"), strict=True):
                 text = style.fitted(f"{number(value, 5)} {units.get(name, '')}")
                 axes.text(end, place - 0.25, text, ha=side, va="bottom", size=8, color="#52606d")
-        for place in places:
-            line = axes.vlines(satisfaction, place - 0.24, place + 0.3, color=style.INK, lw=1.6)
-        line.set_label(f"satisfaction: {fixed(satisfaction, 4)}")
+        least = f"satisfaction: {fixed(satisfaction, 4)}"
+        axes.vlines([satisfaction] * len(names), places - 0.24, places + 0.3, color=style.INK, label=least)
         style.name_rows(axes, names)
         axes.set(xlim=(-0.01, 1.01), ylim=(len(names) - 0.55, -0.65))
         axes.spines["left"].set_visible(False)

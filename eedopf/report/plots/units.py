@@ -45,8 +45,8 @@ def system_dispatch(point: DispatchPoint, suffix: str = "") -> Plot | None:
     units = point.unit_details
     lows, highs = peak.p_min_mw or [u.p_min_mw for u in units], peak.p_max_mw or [u.p_max_mw for u in units]
     outputs = [
-        _Output(unit.name, *values, zones_mw=unit.zones_mw)
-        for unit, *values in zip(units, peak.p_mw, lows, highs, strict=True)
+        _Output(unit.name, p_mw, low_mw, high_mw, zones_mw=unit.zones_mw)
+        for unit, p_mw, low_mw, high_mw in zip(units, peak.p_mw, lows, highs, strict=True)
     ]
     when = f" in period {peak.period}, which has most demand" * (len(point.periods) > 1)
     return _dispatch(outputs, when, suffix)
@@ -55,6 +55,8 @@ def system_dispatch(point: DispatchPoint, suffix: str = "") -> Plot | None:
 def _dispatch(outputs: list[_Output], when: str = "", suffix: str = "") -> Plot | None:
     if all(unit.p_mw is None for unit in outputs):
         return None
+    # A condenser has no output to show.
+    outputs = [unit for unit in outputs if any((unit.p_mw, unit.p_min_mw, unit.p_max_mw))] or outputs
     largest = sorted(range(len(outputs)), key=lambda place: -abs(outputs[place].p_mw or 0))
     units = [outputs[place] for place in sorted(largest[:_MOST_UNITS])]
     wide = len(units) > 20
@@ -62,14 +64,12 @@ def _dispatch(outputs: list[_Output], when: str = "", suffix: str = "") -> Plot 
     def draw() -> "Figure":
         figure, axes = style.new_axes("unit", "output (MW)", *((style.WIDE_INCHES, 3.6) if wide else ()))
         places = np.arange(len(units))
-        p_mw, low_mw, high_mw, before_mw = (style.floats(unit[k] for unit in units) for k in range(1, 5))  # type: ignore[misc]
+        p_mw, low_mw, high_mw, before_mw = np.array([unit[1:5] for unit in units], dtype=float).T
         # A limit such as 9999 MW stands for none, and must not flatten the rest.
         reach_mw = 4 * max(np.nansum(np.abs(p_mw)), 1)
         high_mw[high_mw > reach_mw], low_mw[low_mw < -reach_mw] = np.nan, np.nan
-        floor_mw, top_mw = (
-            np.where(np.isnan(low_mw), np.fmin(p_mw, 0), low_mw),
-            np.where(np.isnan(high_mw), p_mw, high_mw),
-        )
+        floor_mw = np.where(np.isnan(low_mw), np.fmin(p_mw, 0), low_mw)
+        top_mw: FloatArray = np.where(np.isnan(high_mw), p_mw, high_mw)
         band = axes.bar(places, top_mw - floor_mw, 0.62, floor_mw, color="#cfe3f1", label="limits")
         for bar in band:
             bar.sticky_edges.y.clear()
@@ -139,7 +139,7 @@ def schedule(point: DispatchPoint, suffix: str = "") -> Plot | None:
         figure, axes = style.new_axes("period (h)", "output (MW)", style.WIDE_INCHES, 3.8)
         # The last period is repeated, to close its step.
         periods = [*point.periods, point.periods[-1]]
-        edges = np.arange(len(periods)) + 0.5
+        edges = np.arange(len(periods), dtype=float) + 0.5
         p_mw = np.array([style.floats(period.p_mw) for period in periods])
         stack(axes, edges, layers(point.units, [unit.fuel for unit in point.unit_details], p_mw), step="post")
         demand_mw = style.floats(period.demand_mw for period in periods)
@@ -181,7 +181,7 @@ def by_group(
 
     def values(groups: Sequence[GroupRow | None], name: str) -> FloatArray:
         return style.floats(
-            row and (row.output_mw if name == "output" else row.emissions.get(name)) for row in groups
+            None if row is None else {**row.emissions, "output": row.output_mw}.get(name) for row in groups
         )
 
     def draw() -> "Figure":

@@ -52,9 +52,9 @@ addEventListener("DOMContentLoaded", () => {
         ...hovered(points.map((point, place) => hoverText(`Point ${place}`, point.values))),
         showlegend: false,
       }),
-      trace("largest summed membership", [points[largestSum]], { symbol: "diamond", size: 11, color: "white", line: outline }),
-      trace("max-min compromise", [points[compromise]], { symbol: "star", size: 17, color: "#e69f00", line: outline }),
-      trace("selected", [points[selected]], { symbol: "circle-open", size: 24, color: INK, line: { width: 2 } }),
+      trace("largest sum", [points[largestSum]], { symbol: "diamond", size: 11, color: "white", line: outline }),
+      trace("compromise", [points[compromise]], { symbol: "star", size: 17, color: "#e69f00", line: outline }),
+      trace("selected", [points[selected]], { symbol: "circle-open", size: 24, color: INK, line: { width: 2 } }, { showlegend: false }),
       ...[["given", true, "triangle-up"], ["given, infeasible", false, "x"]].map(([name, feasible, symbol]) => {
         const members = rivals.filter((rival) => rival.feasible === feasible);
         const texts = members.map((rival) => hoverText(rival.name, rival.values));
@@ -84,7 +84,7 @@ addEventListener("DOMContentLoaded", () => {
     const line = (tag, cells) => make("tr", {}, ...cells.map((cell, k) => make(tag, { className: numeric[k] ? "n" : "" }, cell)));
     const grid = make("table", {}, make("thead", {}, line("th", headers)), make("tbody", {}, ...rows.map((row) => line("td", row))));
     const className = headers.length > 7 ? "table broad" : "table";
-    return make("div", { className }, make("h3", {}, title), make("div", { className: "scroll" }, grid), make("p", { className: "note" }, note));
+    return make("div", { className }, make("h3", {}, title), make("div", { className: rows.length > 26 ? "scroll tall" : "scroll" }, grid), make("p", { className: "note" }, note));
   }
 
   function select(place) {
