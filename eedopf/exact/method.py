@@ -25,6 +25,8 @@ class Refined:
     relaxation: Mapping[str, float] | None = None
     #: The method's own by-products, such as prices, for the workflow that chose the method.
     detail: Any = None
+    #: The method gave up before it reached an optimum. Its point may still be of use.
+    failed: bool = False
 
 
 class ExactMethod(Protocol):

@@ -99,11 +99,12 @@ class Optimum:
     @property
     def notices(self) -> list[str]:
         step = self.refinement
-        if step is None or step.feasible or not self.best.feasible:
+        if step is None or self.refined is None or not self.best.feasible:
             return []
-        return [
-            f"The refinement gave no feasible point ({step.method}: {step.message}), so this is the search's own."
-        ]
+        if step.feasible and not self.refined.failed:
+            return []
+        answer = "the point where it stopped" if step.kept else "the search's own"
+        return [f"The refinement did not finish ({step.method}: {step.message}). The answer is {answer}."]
 
 
 def plan_of(
@@ -197,7 +198,9 @@ class Attempt(NamedTuple):
 
     def settles(self, swarm: Standing) -> bool:
         """Whether a swarm that started around this point has left nothing to refine."""
-        return self.point is not None and self.point.feasible and not swarm.beats(self.point, _NEGLIGIBLE_AROUND)
+        return (
+            self.point is not None and self.point.feasible and not swarm.beats(self.point, _NEGLIGIBLE_AROUND)
+        )
 
     def outdoes(self, other: "Attempt") -> bool:
         return self.point is not None and (other.point is None or self.point.beats(other.point))

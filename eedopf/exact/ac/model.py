@@ -27,6 +27,13 @@ from eedopf.problems.goal import Goal
 _BORDER_MW = 1e-5
 #: IPOPT's status can be wrong either way, so a run is judged by its own residual.
 _RESIDUAL_PU = 1e-6
+#: Rounding keeps a large network from the usual tolerance, and IPOPT would try for it at length.
+_LARGE_NETWORK_OPTIONS = {
+    "tol": 1e-6,
+    "acceptable_tol": 1e-5,
+    "acceptable_constr_viol_tol": 1e-7,
+    "acceptable_iter": 4,
+}
 
 
 class Restriction(NamedTuple):
@@ -72,7 +79,7 @@ class AcModel:
     ) -> None:
         """With `slack`, the limits of what the power flow decides are elastic."""
         self.problem, self.grid = problem, problem.grid
-        self.program = program or Program()
+        self.program = program or Program(_LARGE_NETWORK_OPTIONS if self.grid.node_count > 500 else None)
         grid, limits, kinds = self.grid, problem.limits, problem.controls.kinds
         base_mva, intact = grid.base_mva, problem.power_flow.intact
         limiter = Limiter(self.program, slack)

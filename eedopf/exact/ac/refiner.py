@@ -56,7 +56,16 @@ class AcRefiner:
         outcome = run.outcome
         point = run.x if not len(self.problem.controls.stepped) else self.problem.controls.allowed(run.x)
         detail = run.marginals if outcome.solution.converged else None
-        return Refined(point, "ipopt", outcome.solution.message, None, outcome.cap_prices, relaxation, detail)
+        return Refined(
+            point,
+            "ipopt",
+            outcome.solution.message,
+            None,
+            outcome.cap_prices,
+            relaxation,
+            detail,
+            detail is None,
+        )
 
     def _rebase(self, run: Run) -> None:
         """From now on the power flow starts from IPOPT's voltages: the input's own point may diverge."""

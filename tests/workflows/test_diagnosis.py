@@ -1,0 +1,77 @@
+import re
+
+import pytest
+
+import eedopf
+from tests.support import oracle
+from tests.support.oracle import QUICK
+
+CELLS = {
+    "rating": ("branch", oracle.RATE_A),
+    "p_max": ("gen", oracle.PMAX),
+    "p_min": ("gen", oracle.PMIN),
+    "q_max": ("gen", oracle.QMAX),
+    "q_min": ("gen", oracle.QMIN),
+    "vm_max": ("bus", oracle.VMAX),
+    "vm_min": ("bus", oracle.VMIN),
+    "angle_max": ("branch", oracle.ANGMAX),
+}
+
+
+def changed(table, cells, value):
+    ppc = oracle.ieee30()
+    ppc[table][cells] = value
+    return ppc
+
+
+def scaled(table, columns, factor):
+    ppc = oracle.ieee30()
+    ppc[table][:, columns] *= factor
+    return ppc
+
+
+@pytest.mark.parametrize(
+    ("ppc", "cause"),
+    [
+        (changed("branch", (33, oracle.RATE_A), 3), "branch 34 (25-26) needs 1.2"),
+        (changed("bus", (29, oracle.VMIN), 1.045), "bus 30 needs"),
+        (changed("branch", (33, slice(11, 13)), (-30, 0.1)), "an upper angle limit"),
+        (scaled("bus", [oracle.PD, oracle.QD], 1.6), "18.44 MW above the units' capacity of 435 MW"),
+        (scaled("bus", [oracle.PD, oracle.QD], 0.3), "31.98 MW below the units' minimums of 117 MW"),
+    ],
+)
+def test_the_relaxation_that_a_diagnosis_names_makes_the_case_feasible(ppc, cause):
+    result = eedopf.solve(ppc, **QUICK)
+    assert result.status == "infeasible" and len(result.violations)
+    assert any(cause in sentence for sentence in result.diagnosis["causes"])
+    for row in result.diagnosis["relaxation"]:
+        table, column = CELLS[row["kind"]]
+        ppc[table][int(re.search(r"\d+", row["element"])[0]) - 1, column] = row["value"]
+    assert eedopf.solve(ppc, **QUICK).status == "feasible"
+
+
+def test_a_cap_that_is_out_of_reach_is_named_with_the_least_value():
+    result = eedopf.solve("ieee30", objectives="cost,vpi", limit="emission=0.2", **QUICK)
+    (row,) = result.diagnosis["relaxation"]
+    assert result.status == "infeasible" and result.compromise is None
+    assert row["value"] == pytest.approx(0.21841626)
+    assert eedopf.solve("ieee30", limit={"emission": row["value"]}, **QUICK).status == "feasible"
+
+
+@pytest.mark.parametrize(
+    ("ppc", "hint"),
+    [
+        (scaled("bus", [oracle.PD, oracle.QD], 1000), "loads in kW"),
+        (scaled("branch", [oracle.RATE_A], 0.01), "ratings in per unit"),
+        (scaled("branch", [2, 3], 100), "impedances in ohms"),
+    ],
+)
+def test_data_in_a_wrong_unit_is_suspected(ppc, hint):
+    result = eedopf.solve(ppc, refine=False, **QUICK)
+    assert result.status == "infeasible" and any(hint in cause for cause in result.diagnosis["causes"])
+
+
+def test_load_that_no_power_flow_can_carry_still_gives_a_whole_result(tmp_path):
+    result = eedopf.solve("ieee30", load_scale=50, particles=8, iterations=2, out=tmp_path)
+    assert result.violations.kind.tolist() == ["no_convergence"] and result.objectives["cost"] is None
+    assert eedopf.read_result(tmp_path).status == "infeasible"
