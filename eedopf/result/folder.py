@@ -23,7 +23,7 @@ from eedopf.model.records.runs import PeriodsRecord, StudyRecord
 from eedopf.options.settings import Settings
 from eedopf.report.files import write_report
 from eedopf.result.gathered import markup_files, tables_of
-from eedopf.result.solved_network import solved_network
+from eedopf.result.solved_network import network_answer, solved_network
 
 RESULT_FILE = "result.json"
 INPUTS = "inputs"
@@ -124,5 +124,5 @@ def _files_of_case(record: Header, case: Case) -> Iterator[tuple[str, str | byte
         yield "point.csv", points_text(case, read_points(record.model_dump(mode="json"), case))
     if isinstance(record, DispatchRecord) and (found := record.loss_coefficients):
         yield "losses.csv", csv_text(None, [*found.b_per_mw, found.b0, [found.b00_mw]])
-    if isinstance(record, SolveRecord) and all(bus.vm_pu is not None for bus in record.buses):
-        yield solved_file(*solved_network(record, case))
+    if (point := network_answer(record)) and all(bus.vm_pu is not None for bus in point.buses):
+        yield solved_file(*solved_network(point, case))

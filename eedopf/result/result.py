@@ -8,14 +8,13 @@ from typing import TYPE_CHECKING, Any
 
 from eedopf.errors import InputError
 from eedopf.io.case import Case
-from eedopf.model.records.ac import SolveRecord
 from eedopf.model.records.common import Header
 from eedopf.report.figures import named_figure
 from eedopf.report.html import notebook_html
 from eedopf.report.kinds import outline_of
 from eedopf.result import folder
 from eedopf.result.gathered import summary_of
-from eedopf.result.solved_network import solved_network
+from eedopf.result.solved_network import network_answer, solved_network
 from eedopf.result.tables import is_table, rows_of
 
 if TYPE_CHECKING:
@@ -82,14 +81,17 @@ class Result:
         return notebook_html(self._record)
 
     def to_pandapower(self) -> Any:
-        """A new pandapower net with this result's set-points applied."""
+        """A new pandapower net with this result's set-points applied: of a front, its compromise's."""
         from eedopf.io.networks import to_pandapower
 
-        if not isinstance(self._record, SolveRecord):
-            raise InputError(f"to_pandapower needs the result of solve, and this is one of {self.command}.")
+        if (point := network_answer(self._record)) is None:
+            raise InputError(
+                f"to_pandapower needs the result of solve, or of front on a network, and this is one of "
+                f"{self.command}."
+            )
         if self._case is None:
             raise InputError("to_pandapower needs the network: keep the folder `inputs` beside result.json.")
-        return to_pandapower(*solved_network(self._record, self._case))
+        return to_pandapower(*solved_network(point, self._case))
 
     @cached_property
     def _fields(self) -> dict[str, Any]:

@@ -5,7 +5,16 @@ import numpy as np
 from eedopf.io.case import Case
 from eedopf.io.networks import NetworkInput
 from eedopf.model.network import Network, OperatingPoint
-from eedopf.model.records.ac import AcPoint
+from eedopf.model.records.ac import AcPoint, SolveRecord
+from eedopf.model.records.common import Header
+from eedopf.model.records.front import FrontRecord
+
+
+def network_answer(record: Header) -> AcPoint | None:
+    """The one operating point that a result stands for. That of a front is its compromise."""
+    if isinstance(record, FrontRecord):
+        return record.network_point
+    return record if isinstance(record, SolveRecord) else None
 
 
 def solved_network(point: AcPoint, case: Case) -> tuple[NetworkInput, Network, OperatingPoint]:
