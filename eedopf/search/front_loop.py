@@ -26,7 +26,7 @@ class FoundFront(NamedTuple):
 def explore(
     problem: Problem, plan: Plan, start: FloatArray, rng: np.random.Generator, watch: Watch, size: int
 ) -> FoundFront:
-    """Keeps an archive of at most `size` of all that the algorithm evaluates, so that all are judged alike."""
+    """Archives at most `size` of all that is evaluated, so that every algorithm is judged alike."""
     began, archive = time.perf_counter(), Archive(size)
     evaluations, snapshots = 0, {}
     every = -(-plan.iterations // _MOST_SNAPSHOTS)

@@ -29,7 +29,7 @@ class MopsoParameters:
     max_speed: float = parameter(0.2, parse.positive)
     archive: int = parameter(200, parse.whole(4, 10_000))
     #: The share of particles that, in each step, jump to their leader plus a difference of two
-    #: archived points. This keeps the swarm from stalling, and follows limits that bind.
+    #: particles' bests. This keeps the swarm from stalling, and follows limits that bind.
     turbulence: float = parameter(0.3, parse.share)
 
 

@@ -8,7 +8,7 @@ from eedopf.result import Result
 from eedopf.workflows.compromise import Request, payoff_table
 from eedopf.workflows.fronts.failure import least_violating
 from eedopf.workflows.fronts.recording import Recorder
-from eedopf.workflows.fronts.rivals import audit_rivals
+from eedopf.workflows.fronts.rivals import audit_rivals, rival_values
 from eedopf.workflows.fronts.searching import front_plan, front_size, require_front, run_front
 from eedopf.workflows.fronts.tracing import Point, Tracer
 from eedopf.workflows.job import Job, started
@@ -51,7 +51,7 @@ def front_record(job: Job) -> FrontRecord:
     recorder = Recorder(job, task, request, plan, run, rivals, notices, random_start=not ends)
 
     tracer = Tracer(optimiser, request, run.feasible, count)
-    traced = tracer.trace(ends)
+    traced = tracer.trace(ends, rival_values(rivals, request.objectives))
     if traced is None:
         tried = [*run.archive.x[:1], *(optimum.best.x for optimum in payoff.values())]
         least, diagnosis = least_violating(job, optimiser, request, tried)

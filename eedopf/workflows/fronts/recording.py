@@ -74,6 +74,8 @@ class Recorder:
         """A point that fails the full audit is left out. If all do, the front is infeasible."""
         axes = self.request.objectives
         goal, notices = max_min_goal(traced.bounds, self.request.caps)
+        if notices and not all(end.refined for end in traced.payoff.values()):
+            notices = ["The search found no trade-off in some objective: it has none, or needs more time."]
         points, rows = self._audited(traced.points, goal)
         if not points:
             return self.infeasible(traced.points[0].x, None)
@@ -94,9 +96,10 @@ class Recorder:
         verification = _verification(rows)
         if verification is not None and len(verification.checked) < len(rows):
             notices.append(
-                f"Our own power flow checked all {len(rows)} points, and pandapower points "
-                f"{listed(verification.checked)}: the ends and the compromises."
+                f"Our own power flow checked all {len(rows)} points, and pandapower {len(verification.checked)} "
+                f"of them, the ends and the compromises included: {listed(verification.checked)}."
             )
+        unrefined = self.run.values if self.job.settings.search.refine else values
         ideal, nadir = (objectives_of(end, axes) for end in scale)
         return FrontRecord(
             **self._common(full, notices, values),
@@ -112,7 +115,7 @@ class Recorder:
             ),
             hypervolume=Hypervolume(
                 value=scale.hypervolume(values),
-                unrefined=scale.hypervolume(self.run.values) if len(self.run.values) else None,
+                unrefined=scale.hypervolume(unrefined) if len(unrefined) else None,
                 ideal=ideal,
                 nadir=nadir,
                 reference=REFERENCE,
@@ -169,7 +172,10 @@ class Recorder:
             verify = self.job.settings.answer.verify and (is_marked or self._can_verify_all(points))
             if (full := self._full(point.x, verify)).status == "feasible":
                 passed.append((point, _front_point(full, point.refined)))
-        return [point for point, _ in passed], [row for _, row in passed]
+        kept = [point for point, _ in passed]
+        if 0 < len(kept) < len(points):  # other points may be marked now, and need their check
+            return self._audited(kept, goal)
+        return kept, [row for _, row in passed]
 
     def _can_verify_all(self, points: Collection[Point]) -> bool:
         """With outages, each point takes several checks."""

@@ -31,13 +31,24 @@ def audit_rivals(job: Job, task: Task) -> Sequence[Audited]:
     return audit_points(job, given, verify=False)[1]
 
 
+def rival_values(rivals: Sequence[Audited], axes: Sequence[str]) -> list[FloatArray]:
+    """Both as recomputed and as printed."""
+    found = (
+        _values(objectives, axes) for rival in rivals for objectives in (rival.objectives, rival.printed)
+    )
+    return [values for values in found if values is not None]
+
+
+def _values(objectives: Mapping[str, float | None], axes: Sequence[str]) -> FloatArray | None:
+    return None if any(objectives.get(name) is None for name in axes) else values_of(objectives, axes)
+
+
 def set_against(rivals: Sequence[Audited], axes: Sequence[str], front: FloatArray) -> list[RivalPoint]:
     """`front` holds the values of the front's points."""
 
     def dominated_by(objectives: Mapping[str, float | None]) -> int | None:
-        if not len(front) or any(objectives.get(name) is None for name in axes):
+        if (values := _values(objectives, axes)) is None or not len(front):
             return None
-        values = values_of(objectives, axes)
         return dominator(front, values, _NOISE * np.abs(values))
 
     return [

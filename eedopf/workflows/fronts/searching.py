@@ -23,11 +23,13 @@ from eedopf.search.pareto import Scale, best_in_each, thinned
 from eedopf.search.selection import best_subset
 from eedopf.workflows.compromise import Request
 from eedopf.workflows.optimise import Task, plan_of, standing
+from eedopf.workflows.secure_task import SecureTask
+from eedopf.workflows.system_task import SystemTask
 
 DEFAULT_ALGORITHM = "mopso"
 #: By the number of objectives.
 _DEFAULT_POINTS = {2: 50, 3: 100, 4: 150}
-#: Beyond this many controls each point is dear, so the default front has fewer.
+#: Beyond this many controls each point is dear, as with outages or periods, so a default front has fewer.
 _MANY_CONTROLS = 200
 #: The archive holds this many times the points that will be chosen from it.
 _ARCHIVE_PER_POINT = 4
@@ -67,7 +69,9 @@ def front_size(task: Task, request: Request, points: int | None) -> int:
     if points is not None and points < axes:
         raise InputError(f"--points: a front of {axes} objectives has {axes} ends, so {points} is too few.")
     usual = _DEFAULT_POINTS[axes]
-    return points or (usual if len(task.problem.lower) <= _MANY_CONTROLS else 2 * usual // 5)
+    is_schedule = isinstance(task, SystemTask) and task.horizon.shape[0] > 1
+    is_dear = is_schedule or isinstance(task, SecureTask) or len(task.problem.lower) > _MANY_CONTROLS
+    return points or (2 * usual // 5 if is_dear else usual)
 
 
 def front_plan(options: SearchOptions, particles: int, iterations: int) -> Plan:
@@ -151,6 +155,9 @@ def audited_best(task: Task, request: Request, members: Scores, points: int) -> 
     values = members.objectives[members.violation == 0]
     if not len(values):
         return values
-    rows = best_subset(Scale.of(values).apply(values), points, best_in_each(values).tolist())
+    scaled = Scale.of(values).apply(values)
+    # Like a finished front, it keeps its ends and both compromises.
+    marks = [*best_in_each(values), scaled.max(axis=1).argmin(), scaled.sum(axis=1).argmin()]
+    rows = best_subset(scaled, points, [int(row) for row in marks])
     goal = Goal.single(request.objectives[0], request.caps)
     return values[[row for row in sorted(rows) if standing(task, goal, members.x[row]).feasible]]

@@ -1,8 +1,9 @@
 """From a search's archive to the front: its ends, its compromises, and evenly useful points between."""
 
-from collections.abc import Mapping
+import math
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from itertools import combinations
+from itertools import combinations, compress
 from typing import NamedTuple
 
 import numpy as np
@@ -28,6 +29,8 @@ _FIRST_STRICT_ROUND = 3
 _BLENDS_PER_POINT, _CANDIDATES_PER_POINT = 40, 10
 #: The blends of a round stop growing with the front here, until they are too few for it.
 _MANY_BLENDS = 6000
+#: The share of a front that may go to its rim, and the share that may be aimed at rivals.
+_AIMED_SHARE = 0.25
 
 
 class Point(NamedTuple):
@@ -73,8 +76,9 @@ class Tracer:
     _points: list[Point] = field(default_factory=list)
     _attempts: list[tuple[str, float]] = field(default_factory=list)
 
-    def trace(self, optima: Mapping[str, Point]) -> Traced | None:
-        """`optima` are the ends that are known already. None if no candidate passes the audit."""
+    def trace(self, optima: Mapping[str, Point], rivals: Sequence[FloatArray] = ()) -> Traced | None:
+        """`optima` are the ends that are known already, and `rivals` the values of points to dominate
+        if that can be done. None if no candidate passes the audit."""
         self._points = list(optima.values())
         ends = {name: self._end(name, optima.get(name)) for name in self._axes}
         if not self._points:
@@ -93,9 +97,11 @@ class Tracer:
             if len(self._points) < self.count:
                 self._add_optimum(goal)
         self._prune()
+        landmarks = list(self._points)
         rng = np.random.default_rng(self.optimiser.seed)
         for number, share in enumerate(_ROUNDS):
             self._fill(round(share * self.count), number >= _FIRST_STRICT_ROUND, rng)
+        self._challenge(rivals, landmarks)
         order = np.lexsort(self._values.T[::-1])
         return Traced([self._points[row] for row in order], payoff, bounds, self.count, self._attempts)
 
@@ -126,10 +132,11 @@ class Tracer:
         """The two compromises. Then, for each smaller group of axes, a point on the rim of the front."""
         summed = {name: 1 / (worst - best) for name, (best, worst) in max_min.bounds.items()}
         goals = [max_min, Goal(weights=summed, caps=self.request.caps)]
-        for size in range(2, len(self._axes)):
-            for group in combinations(self._axes, size):
-                weights = np.where(np.isin(self._axes, group), 1, AUGMENTATION) / scale.span
-                goals.append(Goal(weights=objectives_of(weights, self._axes), caps=self.request.caps))
+        trading = list(compress(self._axes, scale.has_range))
+        groups = [group for size in range(2, len(trading)) for group in combinations(trading, size)]
+        for group in groups if len(groups) <= _AIMED_SHARE * self.count else ():
+            weights = np.where(np.isin(self._axes, group), 1, AUGMENTATION) / scale.span
+            goals.append(Goal(weights=objectives_of(weights, self._axes), caps=self.request.caps))
         return goals
 
     def _best_row(self, goal: Goal) -> int:
@@ -149,9 +156,33 @@ class Tracer:
         scale = Scale.of(values)
         x, targets = self._candidates(values, scale, size, strict, rng)
         for row in best_subset(scale.apply(np.vstack([values, targets])), size, range(known))[known:]:
-            at, behind = (objectives_of(targets[row - known] + step, self._axes) for step in (0, scale.span))
-            bounds = {name: (at[name], behind[name]) for name in self._axes}
-            self._add(Goal(bounds=bounds, caps=self.request.caps), x[row - known])
+            self._add(self._beyond(targets[row - known], scale), x[row - known])
+        self._prune()
+
+    def _beyond(self, target: FloatArray, scale: Scale) -> Goal:
+        """To get as far as possible past `target` in all objectives at once."""
+        at, behind = (objectives_of(target + step, self._axes) for step in (0, scale.span))
+        return Goal(bounds={name: (at[name], behind[name]) for name in self._axes}, caps=self.request.caps)
+
+    def _challenge(self, rivals: Sequence[FloatArray], landmarks: list[Point]) -> None:
+        """A rival close to the front may lie between two points. Then the nearer moves to dominate it."""
+        scale = Scale.of(self._values)
+        unbeaten = [rival for rival in rivals if dominator(self._values, rival) is None]
+        for rival in unbeaten[: math.ceil(_AIMED_SHARE * self.count)]:
+            values, before = self._values, list(self._points)
+            winners = {dominator(values, other) for other in rivals}
+            spare = [
+                row
+                for row in np.argsort(np.linalg.norm((values - rival) / scale.span, axis=1), kind="stable")
+                if row not in winners and not any(before[row] is mark for mark in landmarks)
+            ]
+            if not spare or dominator(values, rival) is not None:
+                continue
+            self._add_optimum(self._beyond(rival, scale))
+            if dominator(self._values, rival, _SAME * scale.span) is None:
+                self._points = before
+            elif len(self._points) > self.count:
+                del self._points[spare[0]]
         self._prune()
 
     def _candidates(
