@@ -12,6 +12,7 @@ import copy
 import inspect
 import logging
 import math
+import random
 import re
 import sys
 import time
@@ -108,6 +109,7 @@ def pypower_voltages(path):
 
 def pandapower_voltages(source):
     for start in ("auto", "results", "flat"):
+        random.seed(0)  # as eedopf does: some Kerber networks draw their cables at random
         net = getattr(pandapower.networks, source.partition(":")[2])()
         try:
             pandapower.runpp(net, init=start, numba=False, lightsim2grid=False, max_iteration=30)

@@ -192,7 +192,7 @@ class _Script(Expressions):
         self.expect(*_SEPARATORS)
         holder[path[-1]] = dict(value) if isinstance(value, dict) else value
         self._note_lines(
-            path, first.line, value, rows_kept=indices is not None and len(value) >= np.shape(old)[0]
+            path, first.line, value, rows_kept=indices is not None and len(value) >= len(np.asarray(old))
         )
 
     def _note_lines(self, path: list[str], line: int, value: Any, rows_kept: bool) -> None:

@@ -2,6 +2,7 @@
 
 import copy
 import inspect
+import random
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -44,7 +45,13 @@ def bundled_net(name: str) -> Any:
         networks = bundled_networks()
         if name not in networks:
             raise unknown("pandapower network", name, networks)
-        return networks[name]()
+        # Some of the Kerber networks draw their cables at random. A name must always mean one network.
+        state = random.getstate()
+        random.seed(0)
+        try:
+            return networks[name]()
+        finally:
+            random.setstate(state)
 
 
 def read_net(given: Mapping[str, Any] | str, file: str) -> tuple[Any, Network, Taps, tuple[str, ...]]:

@@ -1,6 +1,7 @@
 """What a net's tables mean, with pandapower's own power flow as the oracle."""
 
 import pickle
+import random
 
 import numpy as np
 import pandapower as pp
@@ -205,6 +206,13 @@ def test_the_users_net_is_not_changed_and_the_input_can_be_pickled(capfd):
     assert "controllers (1) are not run" in given.notices[0]
     assert_same_network(pickle.loads(pickle.dumps(given)).network, given.network)
     assert capfd.readouterr() == ("", "")
+
+
+def test_a_bundled_network_that_is_drawn_at_random_is_always_the_same():
+    state = random.getstate()
+    one, other = (read_network("pandapower:create_kerber_landnetz_kabel_1").network for _ in range(2))
+    assert_same_network(one, other)
+    assert random.getstate() == state
 
 
 def test_bundled_networks_are_found_by_name():
