@@ -26,6 +26,7 @@ def dispatch(system: Any, **options: Any) -> Result:
 
 def dispatch_record(job: Job) -> DispatchRecord:
     request = Request.of(job.settings.goal)
+    notices: list[str]
     if isinstance(job.case.model, System):
         found = answer_system(job, request, system_of(job.case, request.needed))
         point, network, notices = found.point(), None, []

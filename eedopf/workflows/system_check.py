@@ -90,4 +90,6 @@ def _outputs(horizon: Horizon, columns: Sequence[GivenPoint]) -> tuple[FloatArra
     for column, lacking in zip(columns, np.isnan(p_mw) & np.isnan(own_mw), strict=True):
         if lacking.any():
             raise InputError(f"The column '{column.name}' gives no output for {listed(names[lacking])}.")
+    # A schedule is printed to one precision, even if some of its columns happen to be round.
+    rounding_mw = np.minimum(rounding_mw, rounding_mw[rounding_mw > 0].min(initial=np.inf))
     return np.where(np.isnan(p_mw), own_mw, p_mw), rounding_mw, names[np.isnan(p_mw).any(axis=0)].tolist()

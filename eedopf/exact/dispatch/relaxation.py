@@ -61,7 +61,7 @@ class Relaxation:
         if len(multipliers):
             bound, price, multipliers = self._price_rows(price, multipliers, cutoff)
         else:
-            bound, price = self._price_balance(self.aim.weights, self.aim.offset, price, cutoff, self.size)
+            bound, price = self._price_balance(self.aim.weights, self.aim.offset, price, cutoff)
         if bound >= cutoff:
             return None
         tighten(estimate, price, cutoff - bound, box)
@@ -79,9 +79,10 @@ class Relaxation:
         return (p_mw, self.aim.score(self._values.sum(axis=0)), priced) if priced < cutoff else None
 
     def _price_balance(
-        self, weights: FloatArray, offset: float, price: float, cutoff: float, size: float
+        self, weights: FloatArray, offset: float, price: float, cutoff: float
     ) -> tuple[float, float]:
         self.work += 150 + self._estimate.first[-1] + len(self.hour.b_per_mw) ** 2 // 20
+        size = float(weights @ self._sizes) or 1.0
         step = 0.02 * abs(price) + 1e-3 * size / self._reach_mw
         bound, price = best_price(
             self._estimate, self._mix, weights, price, step, cutoff - offset, 1e-12 * size
@@ -98,7 +99,7 @@ class Relaxation:
         shares, best = np.zeros(_MOST_TRIALS), (-math.inf, price, multipliers)
         for count in range(1, _MOST_TRIALS + 1):
             weights, offset = self.aim.priced(multipliers)
-            bound, price = self._price_balance(weights, offset, price, cutoff, weights @ self._sizes)
+            bound, price = self._price_balance(weights, offset, price, cutoff)
             if bound > best[0]:
                 best = bound, price, multipliers
             if bound >= cutoff:
@@ -116,7 +117,7 @@ class Relaxation:
                 break
         if bound < best[0]:
             weights, offset = self.aim.priced(best[2])
-            best = *self._price_balance(weights, offset, best[1], cutoff, weights @ self._sizes), best[2]
+            best = *self._price_balance(weights, offset, best[1], cutoff), best[2]
         mix.p_mw[:] = shares[:count] @ points
         mix.parts[:] = np.tensordot(shares[:count], parts, axes=1)
         return best

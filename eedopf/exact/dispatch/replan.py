@@ -110,9 +110,8 @@ class Replanner:
                 2 * (rows @ p_mw[..., None])[..., 0] + losses.b0[losses.formula[:, None], units] * lossy
             )
             b = rows.take(units, axis=2)
-        return Group(
-            *map(np.ascontiguousarray, (self._slots[:, units], present, levels, tilts, delivered, b))
-        )
+        columns = self._slots[:, units], present, levels, tilts, delivered, b
+        return Group._make(map(np.ascontiguousarray, columns))
 
     def _cheapest(self, outputs: FloatArray, costs: FloatArray, units: IntArray) -> FloatArray:
         periods, options = costs.shape

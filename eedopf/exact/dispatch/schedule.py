@@ -45,7 +45,10 @@ def solve_schedule(curves: Curves, goal: Goal, start_mw: FloatArray | None, watc
     if bound < math.inf and not watch.should_stop():
         starts = [nearest_schedule(curves.horizon, watch, best.p_mw), balanced_mw]
         starts += [] if start_mw is None else [start_mw]
-        best = _replanned(curves, goal, best, starts, relaxed.multipliers, watch)
+        best, multipliers = _replanned(curves, goal, best, starts, relaxed.multipliers, watch)
+        if len(aim.rows):  # the first multipliers knew nothing of valve points
+            for tried in (multipliers, aim.even_multipliers):
+                bound = max(bound, _bound(curves, aim, tried, 0 * best.p_mw, best.p_mw, watch)[0])
     if best.score == math.inf:
         return Finding(None, bound, "re-planning", "found no feasible schedule")
     proved = _gap(best, bound) <= _CLOSED
@@ -91,7 +94,8 @@ def _replanned(
     starts: list[FloatArray],
     multipliers: FloatArray,
     watch: Watch,
-) -> Candidate:
+) -> tuple[Candidate, FloatArray]:
+    """Also returns the multipliers that the turns have arrived at."""
     aim, p_mw = Aim.of(goal), next(filter(curves.horizon.balances, starts))
     # A seed of its own: the answer is then the same whichever swarm ran before.
     rng = np.random.default_rng(0)
@@ -103,12 +107,12 @@ def _replanned(
         p_mw = replanner.improved(p_mw, rounds, watch)
         best = _best(best, curves.judged(goal, p_mw))
         if watch.should_stop():
-            return best
+            break
         best = _best(best, curves.polished(goal, p_mw, watch).candidate)
         multipliers = _nudged(aim, multipliers, curves.pieces.totals(p_mw), 1 + 1.5 * 0.6**turn)
     if best.score == math.inf and not watch.should_stop():
         best = _best(best, *(curves.polished(goal, start, watch).candidate for start in starts))
-    return best
+    return best, multipliers
 
 
 def _nudged(aim: Aim, multipliers: FloatArray, totals: FloatArray, factor: float) -> FloatArray:

@@ -73,7 +73,7 @@ class Tree:
                 self._visit(half, bound, parent.p_mw, parent.price, parent.multipliers)
             nodes += 2
             if nodes >= next_polish and self._polish_promising():
-                next_polish = 1.5 * nodes + 10
+                next_polish = 3 * nodes // 2 + 10
         self._polish_promising()
         bound = min(self._open[0][0] if self._open else math.inf, self._floor)
         if self._best is None:

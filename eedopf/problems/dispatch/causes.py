@@ -37,9 +37,9 @@ def diagnose(horizon: Horizon, nearest_mw: FloatArray, watch: Watch) -> Diagnosi
         net = ", net of losses" if horizon.periods[period].losses else ""
         if at_limits[period] * missed[period] > 0:
             what = "above the units' capacity" if short else "below the sum of the units' minimums"
-            cause = f"is {what} of {_mw(demand_mw + at_limits[period])}{net}"
+            cause = f"is {_mw(abs(at_limits[period]))} {what} of {_mw(demand_mw + at_limits[period])}{net}"
             if abs(missed[period]) > abs(at_limits[period]) + 1e-3:
-                cause += ", and ramps or zones take more away"
+                cause += ", and ramps or zones add to that"
         elif despite_zones[period] * missed[period] > 0:
             cause = "is beyond the ramp limits"
         else:

@@ -57,7 +57,9 @@ class _Elastic:
         }
         ramped = np.flatnonzero(np.isfinite(room.ramp_up_mw) | np.isfinite(room.ramp_down_mw))
         changes = self._rows(output=slots[ramped] - slots[ramped - units])
-        self._constraints = [(changes, -room.ramp_down_mw.flat[ramped], room.ramp_up_mw.flat[ramped])]
+        self._constraints: list[Any] = [
+            (changes, -room.ramp_down_mw.flat[ramped], room.ramp_up_mw.flat[ramped])
+        ]
         if len(slot):
             self._constraints += [
                 (
@@ -97,7 +99,7 @@ class _Elastic:
         )
         return around_mw if answer.x is None else answer.x[: around_mw.size].reshape(around_mw.shape)
 
-    def _column(self, default: float = 0.0, **parts: Any) -> FloatArray:
+    def _column(self, default: float = 0.0, /, **parts: Any) -> FloatArray:
         return np.concatenate([np.full(len(c), parts.get(name, default)) for name, c in self._costs.items()])
 
     def _rows(self, **blocks: Any) -> Any:

@@ -1,0 +1,87 @@
+import numpy as np
+import pandas as pd
+import pytest
+from pypower.api import case9, case30, ppoption, runopf, runpf
+
+import eedopf
+from tests.support.systems import outputs
+
+QUIET = ppoption(VERBOSE=0, OUT_ALL=0)
+
+
+def fast(case, **options):
+    return eedopf.dispatch(case, **{"iterations": 5, "verify": False, **options}).to_dict()
+
+
+def as_floats(case):
+    return {
+        key: value.astype(float) if isinstance(value, np.ndarray) else value for key, value in case.items()
+    }
+
+
+def test_on_ieee30_fast_mode_costs_what_the_ac_optimum_over_p_alone_does():
+    result = fast("ieee30", verify=True)
+    optimum = eedopf.solve("ieee30", controls="p", iterations=5, verify=False).objectives["cost"]
+    (period,), network = result["periods"], result["network"]
+    assert (result["status"], network["losses_agree"]) == ("feasible", True)
+    assert network["point"]["verification"]["agrees"]
+    assert period["ac_losses_mw"] == pytest.approx(period["losses_mw"], abs=1e-4)
+    assert network["objectives"]["cost"] == pytest.approx(optimum, rel=1e-6)
+
+
+def test_pypower_finds_the_same_losses_and_no_cheaper_dispatch_at_these_voltages():
+    case = as_floats(case30())
+    case["branch"][:, 5] = 9900
+    case["gen"][:, 3:5] = 900, -900
+    case["bus"][:, 11:13] = 1.5, 0.5
+    result = fast(case)
+    case["gen"][:, 1] = outputs(result)[0]
+    flow, _ = runpf(case, QUIET)
+    assert flow["gen"][:, 1] == pytest.approx(outputs(result)[0], abs=1e-4)
+
+    case["bus"][case["gen"][:, 0].astype(int) - 1, 11:13] = case["gen"][:, 5:6] + [1e-7, -1e-7]
+    assert result["objectives"]["cost"] == pytest.approx(runopf(case, QUIET)["f"], rel=1e-5)
+
+
+def test_a_rating_that_the_dispatch_breaks_is_reported():
+    result = fast("ieee30", max_loading=80)
+    assert result["status"] == "infeasible"
+    assert [(row["kind"], row["element"]) for row in result["violations"]] == [("rating", "branch 1 (1-2)")]
+
+
+def test_the_written_coefficients_give_the_same_dispatch_again(tmp_path):
+    result = fast("ieee30", out=tmp_path)
+    again = fast("ieee30", losses=tmp_path / "losses.csv")
+    assert again["network"]["rounds"] == 0
+    assert outputs(again) == pytest.approx(outputs(result), abs=1e-6)
+    assert eedopf.check("ieee30", tmp_path / "point.csv", verify=False).status == "feasible"
+
+
+def test_a_demand_table_scales_the_loads_and_each_period_has_its_own_losses():
+    result = fast(as_floats(case9()), demand=[250, 315])
+    singles = [fast(as_floats(case9()), load_scale=demand_mw / 315) for demand_mw in (250, 315)]
+    assert outputs(result) == pytest.approx(np.vstack([outputs(single) for single in singles]), abs=0.05)
+
+
+def test_a_scenario_is_coupled_by_ramps_and_capped_in_total():
+    units = pd.DataFrame(
+        {"gen": [1, 2, 3], "ramp_up_mw": [20, 99, 99], "ramp_down_mw": 99, "emission_c1": [0.4, 1.0, 0.4]}
+    )
+    changes = [("area:1", "load_mw", 250, 1), ("gen:2", "p_max_mw", 60, 2), ("gen:3", "in_service", 0, 3)]
+    scenario = pd.DataFrame(changes, columns=["element", "column", "value", "period"])
+    options = {"units": units, "scenario": scenario}
+    free = fast(as_floats(case9()), **options)
+    capped = fast(as_floats(case9()), **options, limit={"emission": 0.95 * free["objectives"]["emission"]})
+    for result in (free, capped):
+        p_mw = outputs(result)
+        assert (result["status"], result["network"]["losses_agree"]) == ("feasible", True)
+        assert np.diff(p_mw[:, 0]).max() == pytest.approx(20)
+        assert (p_mw[1, 1], p_mw[2, 2]) == (pytest.approx(60), 0)
+        assert result["bound"]["gap"] < 1e-6
+    assert (outputs(capped) @ [0.4, 1.0, 0.4]).sum() == pytest.approx(0.95 * free["objectives"]["emission"])
+    assert capped["objectives"]["cost"] > free["objectives"]["cost"]
+
+
+def test_two_islands_are_refused():
+    with pytest.raises(eedopf.InputError, match="2 islands"):
+        fast(as_floats(case9()), open="3,8")
