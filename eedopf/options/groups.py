@@ -176,6 +176,6 @@ class AnswerOptions:
         "Fail on a breach beyond this. Without it, one that the printed digits explain is marked as "
         "rounding and does not fail.")
     against: Any = option(
-        None, parse.table, "POINTS", "front",
+        None, parse.points, "POINTS", "front",
         "Evaluate and plot these points too, and say which the front dominates.")
 # fmt: on

@@ -161,6 +161,15 @@ def table(value: Any) -> Any:
     return value if is_frame(value) else text(value)
 
 
+def is_result(value: Any) -> bool:
+    return hasattr(value, "to_json") and hasattr(value, "to_pandapower")
+
+
+def points(value: Any) -> Any:
+    """A table of operating points, or a result that holds some."""
+    return value if is_result(value) else table(value)
+
+
 def demand(value: Any) -> Any:
     """MW for one period, a list of MW for several, or a table."""
     if is_frame(value) or isinstance(value, os.PathLike):

@@ -13,7 +13,7 @@ from eedopf.options.groups import (
     SearchOptions,
     SecurityOptions,
 )
-from eedopf.options.parsers import is_frame, name_of
+from eedopf.options.parsers import is_frame, is_result, name_of
 
 GROUPS: dict[str, Any] = {
     "goal": GoalOptions,
@@ -115,6 +115,8 @@ def _definition(command: str, keyword: str) -> Definition:
 def _plain(value: Any) -> Any:
     if is_frame(value):
         return "<DataFrame>"
+    if is_result(value):
+        return "<Result>"
     if isinstance(value, Mapping):
         return {name: _plain(entry) for name, entry in value.items()}
     if isinstance(value, tuple):
