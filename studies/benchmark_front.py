@@ -21,7 +21,7 @@ import eedopf
 ROOT = Path(__file__).parents[1]
 REFERENCES = json.loads((ROOT / "tests/data/ieee30/optima.json").read_text())["fronts"]
 THREE = ["cost", "emission", "vpi"]
-SEEDS = range(5)
+SEEDS = range(3)
 #: In lb/MMBtu and $/MMBtu, and the sizes in MW of the RTS-GMLC units that burn each.
 RTS_FUELS = {
     "coal": (210, 2.11399, (76, 155, 350)),

@@ -96,8 +96,9 @@ class Recorder:
         verification = _verification(rows)
         if verification is not None and len(verification.checked) < len(rows):
             notices.append(
-                f"Our own power flow checked all {len(rows)} points, and pandapower {len(verification.checked)} "
-                f"of them, the ends and the compromises included: {listed(verification.checked)}."
+                f"Our own power flow checked all {len(rows)} points, and pandapower "
+                f"{len(verification.checked)} of them, with the ends and the compromises: "
+                f"{listed(verification.checked)}."
             )
         unrefined = self.run.values if self.job.settings.search.refine else values
         ideal, nadir = (objectives_of(end, axes) for end in scale)
