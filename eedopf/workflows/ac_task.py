@@ -26,8 +26,8 @@ from eedopf.problems.ac.solved import Solved
 from eedopf.problems.goal import Goal
 from eedopf.workflows.optimise import Task, Verdict
 
-#: Beyond this many nodes a random swarm stays far from the optimum, so it starts around IPOPT's.
-_LARGE_NODES = 100
+#: Beyond these a random swarm is slow and stays far from the optimum, so it starts around IPOPT's.
+_LARGE_NODES, _LARGE_CONTROLS = 100, 60
 #: Nodes times evaluations that a swarm around IPOPT's answer may use.
 _WORK_AROUND = 1_000_000
 
@@ -74,7 +74,8 @@ class AcTask(Task):
             from eedopf.exact.ac.refiner import AcRefiner
 
             self.exact = AcRefiner(ac)
-            self.searches_around = ac.grid.node_count > _LARGE_NODES
+            is_large = ac.grid.node_count > _LARGE_NODES or len(ac.names) > _LARGE_CONTROLS
+            self.searches_around = is_large and not ac.functions
 
     @property
     def problem(self) -> Problem:
@@ -88,7 +89,7 @@ class AcTask(Task):
         """The default particles and iterations."""
         if self.searches_around:
             return 32, int(np.clip(_WORK_AROUND // (32 * self.ac.grid.node_count), 5, 100))
-        return 200, 300 if len(self.ac.names) <= 30 or self.exact else 600
+        return 200, 300 if len(self.ac.names) <= 30 or (self.exact and not self.ac.functions) else 600
 
     def judge(self, x: FloatArray) -> Verdict:
         solved = self.ac.solve_controls(x)

@@ -5,6 +5,7 @@ pieces, and IPOPT works within the one that is chosen.
 """
 
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import Any
 
 import casadi
@@ -138,5 +139,5 @@ def _is_convex_and_linear(pieces: Sequence[Piece], quantity: str) -> bool:
 def _goes_whole(pieces: Sequence[Piece], quantities: Sequence[str]) -> bool:
     if len(pieces) == 1:
         return True
-    has_zone = any(a.high_mw < b.low_mw for a, b in zip(pieces, pieces[1:], strict=False))
+    has_zone = any(a.high_mw < b.low_mw for a, b in pairwise(pieces))
     return not has_zone and all(_is_smooth(pieces, q) or _is_convex_and_linear(pieces, q) for q in quantities)
