@@ -143,8 +143,8 @@ class Program:
             return {}, {}
         if self._values_and_slopes is None:
             objectives = [casadi.MX(objective) for objective in self.objectives.values()]
-            slopes = [casadi.norm_inf(casadi.gradient(f, self._variables.column())) for f in objectives]
-            self._values_and_slopes = self.function(casadi.vertcat(*objectives), casadi.vertcat(*slopes))
+            steepest = [casadi.norm_inf(casadi.gradient(f, self._variables.column())) for f in objectives]
+            self._values_and_slopes = self.function(casadi.vertcat(*objectives), casadi.vertcat(*steepest))
         values, slopes = (
             dict(zip(self.objectives, column.full().ravel().tolist(), strict=True))
             for column in self._values_and_slopes(x, parameters)

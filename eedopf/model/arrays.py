@@ -10,6 +10,8 @@ FloatArray: TypeAlias = NDArray[np.float64]
 ComplexArray: TypeAlias = NDArray[np.complex128]
 IntArray: TypeAlias = NDArray[np.int64]
 BoolArray: TypeAlias = NDArray[np.bool_]
+#: A position in a table, from Python or out of an array.
+Position: TypeAlias = int | np.integer[Any]
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

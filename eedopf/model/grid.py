@@ -8,7 +8,7 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
 from eedopf.errors import IslandError, listed
-from eedopf.model.arrays import BoolArray, ComplexArray, FloatArray, IntArray
+from eedopf.model.arrays import BoolArray, ComplexArray, FloatArray, IntArray, Position
 from eedopf.model.network import Branches, Generators, Network, Shunts, Taps
 
 
@@ -106,13 +106,13 @@ class Grid:
             return of_nodes
         return np.where(self.node_of_bus >= 0, of_nodes[..., self.node_of_bus], np.nan)
 
-    def node_label(self, node: int) -> str:
+    def node_label(self, node: Position) -> str:
         return self.network.bus_label(self.bus_of_node[node])
 
-    def generator_label(self, generator: int) -> str:
+    def generator_label(self, generator: Position) -> str:
         return self.network.generator_label(self.generator_rows[generator])
 
-    def branch_label(self, branch: int) -> str:
+    def branch_label(self, branch: Position) -> str:
         return self.network.branch_label(self.branch_rows[branch])
 
     def _sum_by_node(self, bus: IntArray, values: ComplexArray) -> ComplexArray:

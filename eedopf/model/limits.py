@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from eedopf.model.arrays import FloatArray
+from eedopf.model.arrays import BoolArray, FloatArray
 from eedopf.model.grid import Grid
 
 #: A point is feasible when no limit is exceeded by more than this.
@@ -18,6 +18,10 @@ SEARCH_TOLERANCE_PU = 5e-8
 class Band(NamedTuple):
     lower: FloatArray
     upper: FloatArray
+
+    @property
+    def is_limited(self) -> BoolArray:
+        return np.isfinite(self.lower) | np.isfinite(self.upper)
 
     def excess(self, values: FloatArray) -> FloatArray:
         """How far each value lies outside; negative inside."""

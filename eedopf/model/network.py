@@ -10,7 +10,7 @@ from typing import Literal
 
 import numpy as np
 
-from eedopf.model.arrays import BoolArray, Columns, ComplexArray, FloatArray, IntArray
+from eedopf.model.arrays import BoolArray, Columns, ComplexArray, FloatArray, IntArray, Position
 from eedopf.model.curves import Curve
 from eedopf.model.units import Element, Units
 
@@ -149,16 +149,16 @@ class Network:
     def input_bus_count(self) -> int:
         return sum(element.table == "bus" for element in self.buses.elements)
 
-    def bus_label(self, bus: int) -> str:
+    def bus_label(self, bus: Position) -> str:
         element = self.buses.elements[bus]
         return f"bus {element.number}" if element.table == "bus" else f"inner node of {element.key}"
 
-    def generator_label(self, generator: int) -> str:
+    def generator_label(self, generator: Position) -> str:
         element = self.generators.elements[generator]
         called = f"generator {element.number}" if self.dialect == "matpower" else element.key
         return f"{called} at {self.bus_label(self.generators.bus[generator])}"
 
-    def branch_label(self, branch: int) -> str:
+    def branch_label(self, branch: Position) -> str:
         element = self.branches.elements[branch]
         called = f"branch {element.number}" if self.dialect == "matpower" else element.key
         ends = [self.buses.elements[bus] for bus in self.branches.bus[branch]]

@@ -78,9 +78,10 @@ def choice(kind: str, *known: str) -> Parser[str]:
 
 def pair(value: Any) -> tuple[float, float]:
     parts = value.split(":") if isinstance(value, str) else value
-    if not isinstance(parts, Iterable) or len(parts := list(parts)) != 2:
+    ends = list(parts) if isinstance(parts, Iterable) else []
+    if len(ends) != 2:
         raise ValueError(f"expected two numbers as A:B, but got {value!r}.")
-    return number(parts[0]), number(parts[1])
+    return number(ends[0]), number(ends[1])
 
 
 def voltage_band(value: Any) -> tuple[float, float]:

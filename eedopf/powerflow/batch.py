@@ -61,7 +61,11 @@ class Flows(NamedTuple):
         return self.violation < np.inf
 
     def take(self, rows: IntArray | slice) -> "Flows":
-        return Flows(*(column[rows] for column in self))
+        return Flows._make(column[rows] for column in self)
+
+    def blank(self) -> "Flows":
+        """NaN throughout, in place of numbers that mean nothing."""
+        return Flows._make(np.full_like(column, np.nan) for column in self)
 
 
 @dataclass(frozen=True, eq=False)

@@ -160,7 +160,7 @@ def store(_: Any, array: Any, row: Any, value: Any) -> Any:
 def _cell_addresses(context: Any, builder: Any, sig: Any, args: Any) -> list[Any]:
     """One column of 8 rows of a C-ordered table. Rows past the end are its last row, which pads
     the last tile of a batch and lets a table of one row stand for all."""
-    table, first_row, column = context.make_array(sig.args[0])(context, builder, args[0]), *args[1:3]
+    table, first_row, column = context.make_array(sig.args[0])(context, builder, args[0]), args[1], args[2]
     rows, columns = cgutils.unpack_tuple(builder, table.shape)
     last, addresses = builder.sub(rows, rows.type(1)), []
     for lane in range(WIDTH):

@@ -66,7 +66,7 @@ class Supply:
 
     def _by_held_node(self, values: FloatArray) -> FloatArray:
         nodes = self.grid.held_position[self.holders]
-        return np.bincount(nodes, values[self.holders], minlength=len(self.grid.held_nodes))
+        return np.bincount(nodes, values[self.holders], minlength=len(self.grid.held_nodes)).astype(float)
 
 
 @dataclass(frozen=True, eq=False)

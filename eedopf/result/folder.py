@@ -89,7 +89,8 @@ def prepare_folder(directory: str | Path, case: Case | None) -> None:
     for path in case.paths if case else ():
         if folder.resolve() in (path, path.parent) and path.name not in ("", RESULT_FILE):
             raise InputError(
-                f"--out {folder}: holds the input {path.name}, which a result could overwrite. Choose another folder."
+                f"--out {folder}: holds the input {path.name}, which a result could overwrite. "
+                "Choose another folder."
             )
     try:
         folder.mkdir(parents=True, exist_ok=True)

@@ -39,7 +39,7 @@ def diagnose(task: AcTask, optimiser: Optimiser, goal: Goal, best: Standing) -> 
     run = least_relaxation(ac, optimiser.watch)
     if run is None:
         causes.append(
-            "No power flow was found even with the limits relaxed: the load may be more than the network can carry."
+            "No power flow was found even with the limits relaxed: the load may be too much to carry."
         )
         return Diagnosis(causes=causes), best
     ac.power_flow.base_voltage = run.voltage
@@ -103,16 +103,16 @@ def _suspect_data(grid: Grid, limits: Limits) -> Iterator[str]:
     """Figures that look as if they were given in another unit."""
     load_mw, capacity_mw = grid.load_mva.real.sum(), grid.generators.p_max_mw.sum()
     if load_mw > 20 * capacity_mw:
-        yield "The load is many times the capacity: are loads in kW, or P limits in per unit? Both must be in MW."
+        yield "The load dwarfs the capacity: are loads in kW, or P limits in per unit, and not in MW?"
     rating_mva = limits.flow_mva[np.isfinite(limits.flow_mva)]
     if len(rating_mva) and 20 * rating_mva.max() < np.abs(grid.load_mva).max():
-        yield "Every rating is far below the largest load: are ratings in per unit or kA? They must be in MVA."
+        yield "Every rating is far below the largest load: are ratings in per unit or kA, and not in MVA?"
     if len(grid.branches):
         impedance_pu = np.median(1 / np.abs(grid.branch_y_pu[:, 0, 1]))
         if impedance_pu * np.abs(grid.load_mva).max() / grid.base_mva > 1:
             yield (
-                f"A typical branch has an impedance of {impedance_pu:.3g} p.u., too much for these loads: are "
-                "impedances in ohms or percent, or loads in kW? They must be in per unit and MW."
+                f"A typical branch has an impedance of {impedance_pu:.3g} p.u., too much for these loads: "
+                "are impedances in ohms or percent, or loads in kW? They must be in per unit and MW."
             )
     if (limits.vm_pu.lower > 2).any():
         yield "Some voltage limits are above 2: are they in kV or percent? They must be in per unit."

@@ -150,6 +150,6 @@ def _of_running(name: str, values: Any, grid: Grid) -> FloatArray:
     count, running = len(grid.network.generators), len(grid.generators)
     if table.ndim != 2 or table.shape[1] not in (count, running):
         raise InputError(
-            f"{name} must have the shape (flows, {count}), a column for each generator, but has {table.shape}."
+            f"{name} must have the shape (flows, {count}), one column a generator, but has {table.shape}."
         )
     return table if table.shape[1] == running else table[:, grid.generator_rows]

@@ -16,8 +16,8 @@ def task_for(job: Job, objectives: Sequence[str]) -> Task:
     if isinstance(job.case.model, Network):
         if job.case.periods:
             raise InputError(
-                f"--scenario has {len(job.case.periods):,} periods, but {settings.command} takes one state of "
-                "a network. Give one period's rows with no period column, or use solve or dispatch."
+                f"--scenario has {len(job.case.periods):,} periods, but {settings.command} takes one state "
+                "of a network. Give one period's rows with no period column, or use solve or dispatch."
             )
         return ac_task(job, objectives)
     from eedopf.workflows.system_task import system_task  # a network needs none of its solvers

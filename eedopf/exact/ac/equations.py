@@ -60,7 +60,7 @@ def require_power_flow(limiter: Limiter, grid: Grid, state: State, limits: Limit
             limiter, grid, limits.flow_mva[closed, end], closed, p**2 + q**2, pick(vm, ends[:, end])
         )
 
-    limited = np.isfinite(limits.angle_degree).any(axis=0)[closed]
+    limited = limits.angle_degree.is_limited[closed]
     if limiter.slack is None:
         limited &= ~_rating_is_tighter(grid, limits)[closed]
     rows = np.flatnonzero(limited)

@@ -21,9 +21,9 @@ def pick(column: Any, rows: IntArray) -> Any:
 
 class _Placed(NamedTuple):
     quantity: str
-    #: Which of the quantity's `count` elements the multipliers at `at` belong to.
+    #: Which of the quantity's `size` elements the multipliers at `at` belong to.
     elements: IntArray
-    count: int
+    size: int
     #: The size of 1 p.u. in the quantity's own unit.
     base: float
     at: slice
@@ -53,7 +53,7 @@ class Limiter:
         self, quantity: str, column: Any, band: Band, base: float, among: BoolArray | bool = True
     ) -> None:
         """Limits a column that has one entry for each element."""
-        limited = np.flatnonzero(among & np.isfinite(band).any(axis=0))
+        limited = np.flatnonzero(among & band.is_limited)
         chosen = Band(band.lower[limited], band.upper[limited])
         self.some_rows(quantity, pick(column, limited), chosen, base, limited, len(band.lower))
 
@@ -78,6 +78,6 @@ class Limiter:
         prices: dict[str, FloatArray] = {}
         for placed in self._placed:
             multipliers = solution.bound_multipliers if placed.is_bound else solution.constraint_multipliers
-            total = prices.setdefault(placed.quantity, np.zeros(placed.count))
+            total = prices.setdefault(placed.quantity, np.zeros(placed.size))
             total[placed.elements] += np.abs(multipliers[placed.at]) / placed.base
         return prices

@@ -275,7 +275,7 @@ class AcModel:
             slopes[row, self.p.at] = (
                 self.problem.curves.active.slopes(name, run.setpoints.p_mw[0]) * self.grid.base_mva
             )
-        responses = run.outcome.response(slopes) if pollutants else []
+        responses = run.outcome.response(slopes) if pollutants else slopes
         emissions = {name: by_node(response) for name, response in zip(pollutants, responses, strict=True)}
         return Marginals(prices, by_node(run.outcome.solution.constraint_multipliers), emissions)
 

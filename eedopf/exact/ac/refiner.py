@@ -111,7 +111,7 @@ class AcRefiner:
             return self.solver.run(relaxed.goal, x, Restriction(relaxed.choice, values.copy()), watch)
 
         for left in range(rounds, 0, -1):
-            nearest = controls.on_steps(run.x[stepped], np.round)
+            nearest = controls.on_steps(run.x[stepped])
             distance = np.abs(run.x[stepped] - nearest) / controls.step[stepped]
             free = np.flatnonzero(np.isnan(fixed[stepped]))
             batch = free[np.argsort(distance[free], kind="stable")][: math.ceil(len(free) / left)]
@@ -120,7 +120,7 @@ class AcRefiner:
             if (one_by_one or run.score == math.inf) and distance[batch].max(initial=0) > 1e-3:
                 away = before.x[stepped] + np.sign(before.x[stepped] - nearest) * controls.step[stepped] / 2
                 other = fixed.copy()
-                other[stepped[batch]] = controls.on_steps(away, np.round)[batch]
+                other[stepped[batch]] = controls.on_steps(away)[batch]
                 if _is_better(alternative := solve(other, before.x), run):
                     run, fixed = alternative, other
         if start is not None:

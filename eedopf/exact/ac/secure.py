@@ -174,7 +174,8 @@ class SecureSolver:
             others = listed(rivals) if rivals else "the other outages"
             ledger.give_up(
                 worst,
-                f"it can be secured alone, but not together with {others}: {self._obstacle(together, worst)}.",
+                f"it can be secured alone, but not together with {others}: "
+                f"{self._obstacle(together, worst)}.",
             )
         return len(ledger.working) < before
 

@@ -138,7 +138,7 @@ def violations(
     for reading in found:
         excess_pu = reading.excess_pu()
         leeway_pu = np.nansum(np.abs(reading.values[1:] - reading.values[0]), axis=0) / reading.base
-        for index in np.flatnonzero(excess_pu > tolerance_pu):
+        for index in np.flatnonzero(excess_pu > tolerance_pu).tolist():
             rounding = bool(excess_pu[index] <= tolerance_pu + leeway_pu[index])
             rows.append((excess_pu[index], reading.row(index, outage=outage, rounding=rounding)))
     return [row for _, row in sorted(rows, key=lambda entry: -entry[0])]
@@ -151,7 +151,7 @@ def binding(
     rows = []
     for reading in found:
         price = (prices or {}).get(reading.quantity)
-        for index in _on_a_limit(reading):
+        for index in _on_a_limit(reading).tolist():
             rows.append(
                 reading.row(index, outage=outage, shadow_price=None if price is None else price[index])
             )

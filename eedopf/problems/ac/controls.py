@@ -122,17 +122,17 @@ class Controls:
         """A copy within the bounds, on the steps, and outside the prohibited zones."""
         x = np.minimum(np.maximum(x, self.lower), self.upper)
         if len(self.stepped):
-            x[..., self.stepped] = self.on_steps(x[..., self.stepped], np.round)
+            x[..., self.stepped] = self.on_steps(x[..., self.stepped])
         for control, low_mw, high_mw, border_mw in self._zones:
             p_mw = x[..., control]
             edge_mw = np.where(p_mw < border_mw, low_mw, high_mw)
             x[..., control] = np.where((low_mw < p_mw) & (p_mw < high_mw), edge_mw, p_mw)
         return x
 
-    def on_steps(self, values: FloatArray, rounding: np.ufunc) -> FloatArray:
+    def on_steps(self, values: FloatArray) -> FloatArray:
         """Rounds the `stepped` controls. The last step may lie below the upper limit."""
         lower, upper, step = (column[self.stepped] for column in (self.lower, self.upper, self.step))
-        count = np.clip(rounding((values - lower) / step), 0, np.floor((upper - lower) / step + 1e-9))
+        count = np.clip(np.round((values - lower) / step), 0, np.floor((upper - lower) / step + 1e-9))
         return np.minimum(np.round(lower + count * step, 12), upper)
 
     @cached_property

@@ -1,7 +1,7 @@
 """A solved AC point as the rows of a result."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -38,10 +38,7 @@ def describe(
     """Where the power flow diverged, only the set-points have values."""
     objectives = problem.all_objectives(solved)
     if not solved.flows.converged[0]:
-        blank = [np.full_like(column, np.nan) for column in solved.flows]
-        solved = Solved(
-            solved.grid, solved.curves, solved.state, solved.setpoints, type(solved.flows)(*blank)
-        )
+        solved = replace(solved, flows=solved.flows.blank())
     point = solved.operating_point()
     generators = _generators(problem, solved)
     return AcPoint(

@@ -76,6 +76,7 @@ def _column(grid: Grid, control: Control) -> int | None:
 def _result_name(grid: Grid, control: Control, value: float, point: str) -> str:
     if control.row not in grid.generator_rows and control.quantity == "p_mw" and value != 0:
         raise InputError(
-            f"Point {point} gives {value:g} MW to {grid.network.generator_label(control.row)}, which is not in service."
+            f"Point {point} gives {value:g} MW to {grid.network.generator_label(control.row)}, "
+            "which is not in service."
         )
     return f"{grid.network.generators.elements[control.row].key}.{control.quantity}"

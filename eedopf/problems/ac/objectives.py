@@ -9,7 +9,8 @@ from eedopf.model.grid import Grid
 class Terms(Protocol):
     """What an objective is written in. Sums run over the elements of one state."""
 
-    grid: Grid
+    @property
+    def grid(self) -> Grid: ...
 
     @property
     def p_mw(self) -> Any: ...

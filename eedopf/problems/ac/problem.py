@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from eedopf.errors import InputError
-from eedopf.model.arrays import FloatArray
+from eedopf.model.arrays import FloatArray, IntArray
 from eedopf.model.grid import Grid
 from eedopf.model.limits import SEARCH_TOLERANCE_PU, Limits
 from eedopf.model.problem import Scores
@@ -112,7 +112,7 @@ class AcProblem:
         return values
 
     @cached_property
-    def _fixed_voltages(self) -> FloatArray:
+    def _fixed_voltages(self) -> IntArray:
         return np.setdiff1d(np.arange(len(self.grid.held_nodes)), self.controls.kinds.v.columns)
 
     def _generator_violation(self, solved: Solved) -> FloatArray:
