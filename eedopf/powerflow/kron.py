@@ -38,8 +38,28 @@ def kron_formula(power_flow: PowerFlow, setpoints: Setpoints, flows: Flows) -> L
 
     p_mw = setpoints.p_mw[0].copy()
     p_mw[grid.balancing] += flows.extra_mw[0, grid.held_position[grid.balancing]]
+    return _through(b_per_mw, p_mw, p_mw.sum() - grid.load_mva.real.sum(), incremental)
+
+
+def with_observed_curvature(
+    before: LossFormula, before_mw: FloatArray, now: LossFormula, now_mw: FloatArray
+) -> LossFormula:
+    """`now`, with the earlier B corrected by how the penalty factors changed between the two points
+    (the BFGS update). On a stressed network Kron's own B bends too little, and rounds would zigzag."""
+    step_mw, incremental = now_mw - before_mw, now.incremental(now_mw)
+    observed, expected = (incremental - before.incremental(before_mw)) / 2, before.b_per_mw @ step_mw
+    b_per_mw = before.b_per_mw
+    if observed @ step_mw > 0.1 * (expected @ step_mw) > 1e-9:
+        b_per_mw = b_per_mw + np.outer(observed, observed) / (observed @ step_mw)
+        b_per_mw -= np.outer(expected, expected) / (expected @ step_mw)
+    return _through(b_per_mw, now_mw, float(now.losses_mw(now_mw)), incremental)
+
+
+def _through(
+    b_per_mw: FloatArray, p_mw: FloatArray, losses_mw: float, incremental: FloatArray
+) -> LossFormula:
+    """The formula with this B that has these losses and incremental losses at `p_mw`."""
     b0 = incremental - 2 * b_per_mw @ p_mw
-    losses_mw = p_mw.sum() - grid.load_mva.real.sum()
     return LossFormula(b_per_mw, b0, float(losses_mw - (p_mw @ b_per_mw + b0) @ p_mw))
 
 

@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from eedopf.model.arrays import FloatArray
 from eedopf.model.records.common import LimitRow
 from eedopf.model.records.dispatch import DispatchPoint, NetworkFlow
 from eedopf.model.system import LossFormula
-from eedopf.powerflow.start import proportional_dispatch_mw
 from eedopf.problems.ac import audit
 from eedopf.problems.ac.solved import Solved
 from eedopf.problems.dispatch.describe import status_of
@@ -16,13 +16,15 @@ from eedopf.problems.goal import Goal
 from eedopf.workflows.ac_task import AcTask
 from eedopf.workflows.compromise import Request
 from eedopf.workflows.job import Job
-from eedopf.workflows.network_periods import NetworkPeriod, network_periods, system_on
+from eedopf.workflows.network_periods import LossEstimate, NetworkPeriod, network_periods, system_on
 from eedopf.workflows.system_answer import SystemAnswer, answer_system
 from eedopf.workflows.system_task import in_each_period, require_data
 
-_MOST_ROUNDS = 12
+_MOST_ROUNDS = 20
 #: The balancing unit takes up the difference, so it must stay well within the limits' tolerance.
 _AGREE_MW = 1e-4
+#: A cost that changes faster than this has jumped.
+_JUMP_PER_MW = 1e4
 
 
 class NetworkAnswer(NamedTuple):
@@ -37,6 +39,8 @@ class _Round(NamedTuple):
     flows: list[Solved]
     #: The largest difference between the formula's losses and the power flow's. NaN if none converged.
     error_mw: float
+    #: (periods,): the hair by which the power flow moved the balancing unit onto another fuel, or 0.
+    crossed_mw: FloatArray
 
 
 def dispatch_network(job: Job, request: Request) -> NetworkAnswer:
@@ -71,6 +75,8 @@ def dispatch_network(job: Job, request: Request) -> NetworkAnswer:
             f"After {rounds} rounds the formula's losses still differ from the power flow's by up to "
             f"{last.error_mw:.3g} MW, which the balancing unit takes up."
         )
+    if is_derived and any(period.losses is None for period in last.found.task.horizon.periods):
+        notices.append("Where no power flow converged, no loss formula was derived, and losses are left out.")
     if broken:
         notices.append(
             "Fast mode does not see the network's limits, and this dispatch breaks some. Use solve."
@@ -81,29 +87,18 @@ def dispatch_network(job: Job, request: Request) -> NetworkAnswer:
 
 def _until_losses_agree(job: Job, request: Request, periods: Sequence[NetworkPeriod]) -> tuple[_Round, int]:
     """The swarm gets its full budget only once the formula has all but settled."""
-    losses = [_first_losses(period) for period in periods]
+    estimates = [LossEstimate(period) for period in periods]
     brief = job.settings.search.refine
     for count in range(1, _MOST_ROUNDS + 1):
         job.watch.report("matching the losses", count, _MOST_ROUNDS)
+        losses = [estimate.formula for estimate in estimates]
         last = _round(job, request, periods, losses, brief and count < _MOST_ROUNDS)
-        if job.watch.should_stop() or not (brief or last.error_mw > _AGREE_MW):
+        if job.watch.should_stop() or not (brief or last.error_mw > _AGREE_MW or last.crossed_mw.any()):
             break
         brief = brief and last.error_mw > 100 * _AGREE_MW
-        losses = [
-            period.derived_losses(solved) if solved.flows.converged[0] else formula
-            for period, solved, formula in zip(periods, last.flows, losses, strict=True)
-        ]
+        for estimate, solved, crossed_mw in zip(estimates, last.flows, last.crossed_mw, strict=True):
+            estimate.update(solved, lean_mw=np.sign(crossed_mw) * _AGREE_MW / 2)
     return last, count
-
-
-def _first_losses(period: NetworkPeriod) -> LossFormula | None:
-    """Around all units at one share of their ranges, or else around the input's own dispatch."""
-    stored = period.ac.power_flow.stored
-    for p_mw in (proportional_dispatch_mw(period.ac.grid)[None], stored.p_mw):
-        solved = period.ac.solve_as_given(period.ac.controls.with_following_q(stored._replace(p_mw=p_mw)))
-        if solved.flows.converged[0]:
-            return period.derived_losses(solved)
-    return None
 
 
 def _round(
@@ -116,10 +111,13 @@ def _round(
     found = answer_system(job, request, system_on(periods, losses), brief)
     flows = [period.flow(p_mw) for period, p_mw in zip(periods, found.p_mw, strict=True)]
     outputs_mw = np.array([period.outputs_mw(solved) for period, solved in zip(periods, flows, strict=True)])
-    with np.errstate(all="ignore"):
-        errors_mw = np.abs(found.task.horizon.imbalance_mw(outputs_mw))
-    converged = [solved.flows.converged[0] for solved in flows]
-    return _Round(found, flows, float(np.fmax.reduce(np.where(converged, errors_mw, np.nan))))
+    horizon, converged = found.task.horizon, np.array([solved.flows.converged[0] for solved in flows])
+    outputs_mw = np.where(converged[:, None], outputs_mw, found.p_mw)
+    errors_mw = np.where(converged, np.abs(horizon.imbalance_mw(outputs_mw)), np.nan)
+    taken_mw = (outputs_mw - found.p_mw).sum(axis=1)
+    jumps = np.abs(horizon.rates("cost", outputs_mw) - horizon.rates("cost", found.p_mw)).sum(axis=1)
+    crossed = (jumps > _JUMP_PER_MW * np.abs(taken_mw) + 1e-6) & (np.abs(taken_mw) <= _AGREE_MW)
+    return _Round(found, flows, float(np.fmax.reduce(errors_mw)), np.where(crossed, taken_mw, 0.0))
 
 
 def _broken_limits(period: NetworkPeriod, solved: Solved) -> list[LimitRow]:

@@ -11,7 +11,8 @@ from eedopf.model.arrays import FloatArray, IntArray
 from eedopf.model.grid import Grid, energise
 from eedopf.model.network import Network
 from eedopf.model.system import LossFormula, Period, System
-from eedopf.powerflow.kron import kron_formula
+from eedopf.powerflow.kron import kron_formula, with_observed_curvature
+from eedopf.powerflow.start import proportional_dispatch_mw
 from eedopf.problems.ac.problem import AcProblem
 from eedopf.problems.ac.solved import Solved
 from eedopf.workflows.system_task import joined_prices
@@ -54,6 +55,36 @@ class NetworkPeriod:
         b_per_mw, b0 = np.zeros((len(self.rows),) * 2), np.zeros(len(self.rows))
         b_per_mw[np.ix_(self.places, self.places)], b0[self.places] = losses.b_per_mw, losses.b0
         return LossFormula(b_per_mw, b0, losses.b00_mw)
+
+
+class LossEstimate:
+    """One period's loss formula, derived again after each dispatch. None until a power flow converges."""
+
+    def __init__(self, period: NetworkPeriod) -> None:
+        self._period = period
+        self.formula: LossFormula | None = None
+        self._around_mw, self._error_mw = np.empty(0), np.inf
+        self._is_slow, self._lean_mw = False, 0.0
+        ac = period.ac
+        for p_mw in (proportional_dispatch_mw(ac.grid)[None], ac.power_flow.stored.p_mw):
+            if self.formula is None:
+                self.update(
+                    ac.solve_as_given(ac.controls.with_following_q(ac.power_flow.stored._replace(p_mw=p_mw)))
+                )
+
+    def update(self, solved: Solved, lean_mw: float = 0.0) -> None:
+        """`lean_mw` is added to the losses from now on, which keeps the balancing unit off a border."""
+        if not solved.flows.converged[0]:
+            return
+        derived, p_mw = self._period.derived_losses(solved), self._period.outputs_mw(solved)
+        if self.formula is not None:
+            error_mw = abs(float(derived.losses_mw(p_mw) - self.formula.losses_mw(p_mw)) + self._lean_mw)
+            self._is_slow |= error_mw > max(self._error_mw / 10, 1e-4)
+            self._error_mw = error_mw
+            if self._is_slow:
+                derived = with_observed_curvature(self.formula, self._around_mw, derived, p_mw)
+        self._around_mw, self._lean_mw = p_mw, lean_mw or self._lean_mw
+        self.formula = replace(derived, b00_mw=derived.b00_mw + self._lean_mw)
 
 
 def network_periods(cases: Sequence[Case], threads: int | None) -> list[NetworkPeriod]:

@@ -94,11 +94,11 @@ class SystemTask(Task):
 
     def budget(self) -> tuple[int, int]:
         """The default particles and iterations."""
-        evaluations = (_WORK_BESIDE if self.exact else _WORK_ALONE) // len(self.problem.lower)
+        periods, units = self.horizon.shape
+        work = periods * units * (1 + units // 50 * bool(len(self.horizon.losses.b0)))  # B is dense
+        evaluations = (_WORK_BESIDE if self.exact else _WORK_ALONE) // work
         particles = int(np.clip(evaluations // 300, 20, 200))
-        return particles, int(
-            np.clip(evaluations // particles, 5, 300 if self.horizon.shape[0] == 1 else 1000)
-        )
+        return particles, int(np.clip(evaluations // particles, 5, 300 if periods == 1 else 1000))
 
     def balance_by(self, repair: str) -> None:
         """Takes up the repair that an algorithm's plan names."""

@@ -1,10 +1,10 @@
 import numpy as np
 import pandas as pd
 import pytest
-from pypower.api import case9, case30, ppoption, runopf, runpf
+from pypower.api import case9, case30, case300, ppoption, runopf, runpf
 
 import eedopf
-from tests.support.systems import outputs
+from tests.support.systems import ROOT, outputs
 
 QUIET = ppoption(VERBOSE=0, OUT_ALL=0)
 
@@ -85,3 +85,15 @@ def test_a_scenario_is_coupled_by_ramps_and_capped_in_total():
 def test_two_islands_are_refused():
     with pytest.raises(eedopf.InputError, match="2 islands"):
         fast(as_floats(case9()), open="3,8")
+
+
+def test_a_balancing_unit_on_the_border_of_two_fuels_stays_on_the_cheap_one():
+    result = fast("ieee30-24", units=ROOT / "tests/data/ieee30/units_fuels.csv")
+    assert outputs(result)[0, 0] == pytest.approx(140)
+    assert result["network"]["objectives"]["cost"] == pytest.approx(result["objectives"]["cost"], abs=1e-3)
+
+
+def test_the_losses_settle_on_a_network_where_krons_b_bends_too_little():
+    network = fast(as_floats(case300()))["network"]
+    assert network["losses_agree"]
+    assert network["rounds"] < 15

@@ -68,7 +68,7 @@ def prices_at(horizon: Horizon, goal: Goal, p_mw: FloatArray, values: Mapping[st
         marginal += weights["profit"] * np.asarray(horizon.system.price_per_mwh)
     of_caps = zip(goal.caps.items(), multipliers[aim.fuzzy :], strict=True)
     caps = {name: float(multiplier) / (abs(cap) or 1) for (name, cap), multiplier in of_caps}
-    return Prices(np.where(rising, marginal, np.nan), limits, caps)
+    return Prices(np.where(rising, marginal + 0.0, np.nan), limits, caps)
 
 
 class _SmallMove:

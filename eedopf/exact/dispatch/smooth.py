@@ -25,8 +25,6 @@ _SNAP_MW = 1e-6
 
 class Smoothed(NamedTuple):
     p_mw: FloatArray  # (periods, units)
-    converged: bool
-    message: str
     #: Of the aim's rows.
     multipliers: FloatArray
     #: (periods, units): positive where the ramp up into a period binds, negative for the ramp down.
@@ -56,6 +54,9 @@ class SmoothDispatch:
 
     def solve(self, goal: Goal, start_mw: FloatArray, watch: Watch) -> Smoothed:
         pieces, shape = self._pieces, self._horizon.shape
+        if np.count_nonzero(self._low_mw < pieces.high_mw) < self._equalities:  # casadi would complain
+            rows = len(goal.bounds) + len(goal.caps)
+            return Smoothed(start_mw, np.zeros(rows), np.zeros(shape))
         trial = self._program.trial()
         trial.start[self._fill.at] = np.clip(start_mw.ravel()[pieces.slot], self._low_mw, pieces.high_mw)
         trial.start[self._fill.at.stop :] = self._pooling @ start_mw.ravel()
@@ -75,8 +76,6 @@ class SmoothDispatch:
         caps = [outcome.cap_prices[name] * (abs(cap) or 1) for name, cap in goal.caps.items()]
         return Smoothed(
             self._rebalanced(p_mw, (self._by_slot @ loose).reshape(shape) > 0),
-            solution.converged,
-            solution.message,
             np.array([*outcome.membership_prices, *caps]),
             ramp_prices,
         )
@@ -118,6 +117,7 @@ class SmoothDispatch:
         up_mw, down_mw = room.ramp_up_mw.ravel(), room.ramp_down_mw.ravel()
         too_steep = (high_mw - np.roll(low_mw, units) > up_mw) | (np.roll(high_mw, units) - low_mw > down_mw)
         self._ramped = ramped = np.flatnonzero(too_steep)
+        self._equalities = self._horizon.shape[0] + np.count_nonzero(up_mw[ramped] == -down_mw[ramped])
         slots = sparse.identity(len(low_mw), format="csr")
         change_mw = matrix(slots[ramped] - slots[ramped - units]) @ p_mw
         self._ramp_rows = self._program.require(change_mw, -down_mw[ramped], up_mw[ramped])

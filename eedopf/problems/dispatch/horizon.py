@@ -186,8 +186,11 @@ class Horizon:
             bottom = _out_of_zones(np.maximum(low[period], least), zones, upwards=True)
             top = _out_of_zones(np.minimum(high[period], most), zones, upwards=False)
             crossed = bottom > top
-            nearest = np.clip(np.where(least > high[period], top, bottom), low[period], high[period])
-            stranded[period] = np.maximum(stranded[period], np.where(bottom > top + 1e-9, bottom - top, 0))
+            over_mw, under_mw = bottom - np.minimum(high[period], most), np.maximum(low[period], least) - top
+            upwards = (bottom <= high[period]) & ((over_mw < under_mw) | (top < low[period]))
+            nearest = np.clip(np.where(upwards, bottom, top), low[period], high[period])
+            missed_mw = np.where(bottom > top + 1e-9, np.where(upwards, over_mw, under_mw), 0)
+            stranded[period] = np.maximum(stranded[period], missed_mw)
             low[period], high[period] = np.where(crossed, nearest, bottom), np.where(crossed, nearest, top)
 
         before = Band(np.nan_to_num(self.initial_mw), np.nan_to_num(self.initial_mw))

@@ -73,3 +73,16 @@ def test_a_cap_that_cannot_be_kept_is_named_with_the_least_that_can():
     result = dispatched(Plain(linear_units(2, emission_c1=0.5), [100.0]), limit={"emission": 40})
     assert [row["kind"] for row in result["violations"]] == ["cap"]
     assert result["diagnosis"]["relaxation"][0]["value"] == pytest.approx(50)
+
+
+def test_a_unit_whose_ramps_cannot_leave_a_zone_misses_the_nearer_edge():
+    rows = linear_units(2)
+    rows[0] |= {"zones": "20-80", "p_initial_mw": 45.0, **RAMPS}
+    result = dispatched(Plain(rows, [100.0]))
+    assert "by 15 MW" in result["diagnosis"]["causes"][0]
+    assert outputs(result)[0] == pytest.approx([20, 80])
+
+
+def test_units_that_are_all_fixed_meet_their_sum_in_silence(capfd):
+    assert dispatched(Plain(linear_units(2, p_min_mw=100.0), [200.0, 200.0]))["status"] == "feasible"
+    assert "WARNING" not in "".join(capfd.readouterr())
