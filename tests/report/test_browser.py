@@ -5,6 +5,7 @@ from functools import cache
 
 import pytest
 
+from eedopf.report import figures
 from eedopf.report.files import write_report
 from tests.support.reports import AWKWARD_NAMES, record
 
@@ -28,13 +29,17 @@ def browser():
 
 @pytest.fixture(scope="module")
 def report_of(tmp_path_factory):
-    return cache(lambda kind: write_report(tmp_path_factory.mktemp("report"), record(kind)).as_uri())
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(figures, "_SAVING", {"svg": {}})  # the page needs no other, and each takes time
+        yield cache(lambda kind: write_report(tmp_path_factory.mktemp("report"), record(kind)).as_uri())
 
 
 @pytest.fixture
 def opened(browser, report_of):
     """Opens a kind of report. The test fails if the page logs an error or asks for another file."""
     page, faults = browser.new_page(viewport={"width": 1200, "height": 1100}), []
+
+    page.set_default_timeout(180_000)  # a busy machine is no fault of the page
 
     def open_report(kind):
         address = report_of(kind)

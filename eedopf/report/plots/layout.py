@@ -8,6 +8,8 @@ import numpy as np
 from eedopf.model.arrays import FloatArray, IntArray
 from eedopf.model.records.ac import AcPoint, BranchRow
 
+_NUDGES = 25
+
 
 class Layout(NamedTuple):
     #: (nodes, 2): the buses in their order, and then the inner nodes.
@@ -47,6 +49,24 @@ def _couplings(point: AcPoint) -> list[tuple[int, int]]:
     ]
 
 
+def _cleared(xy: FloatArray, pairs: IntArray) -> FloatArray:
+    """Nudges buses off the branches that pass them, where they would seem to be connected."""
+    if not len(pairs):
+        return xy
+    room = 0.4 * np.median(np.linalg.norm(xy[pairs[:, 0]] - xy[pairs[:, 1]], axis=1))
+    passing = (np.arange(len(xy))[:, None, None] != pairs).all(axis=2)  # (nodes, pairs)
+    spots = xy @ np.array([1, 1j])
+    for _ in range(_NUDGES):
+        first, along = spots[pairs[:, 0]], spots[pairs[:, 1]] - spots[pairs[:, 0]]
+        share = np.clip(((spots[:, None] - first) / np.where(along, along, 1)).real, 0, 1)
+        away = spots[:, None] - (first + share * along)
+        push = 0.15 * passing * away * np.maximum(room / np.maximum(np.abs(away), 1e-9) - 1, 0)
+        spots = spots + push.sum(axis=1)
+        np.subtract.at(spots, pairs[:, 0], (push * (1 - share)).sum(axis=0))
+        np.subtract.at(spots, pairs[:, 1], (push * share).sum(axis=0))
+    return np.column_stack([spots.real, spots.imag])
+
+
 def _positions(count: int, pairs: IntArray) -> FloatArray:
     """Kamada and Kawai's springs, started from classical scaling, which leaves few folds."""
     import networkx
@@ -66,5 +86,5 @@ def _positions(count: int, pairs: IntArray) -> FloatArray:
     # Near buses get more than their share of room, so that labels do not collide.
     lengths = {node: dict(enumerate(row)) for node, row in enumerate((hops**0.85).tolist())}
     placed = networkx.kamada_kawai_layout(networkx.empty_graph(count), lengths, dict(enumerate(start)))
-    xy = np.array([placed[node] for node in range(count)])
+    xy = _cleared(np.array([placed[node] for node in range(count)]), pairs)
     return xy @ np.linalg.svd(xy - xy.mean(axis=0), full_matrices=False)[2].T  # the long side lies flat

@@ -29,7 +29,7 @@ def diagrams(point: AcPoint, marginal_units: Mapping[str, str]) -> tuple[Plot | 
     layout = cache(partial(layout_of, point))
 
     def diagram(name: str, what: str, unit: str, values: FloatArray) -> Plot | None:
-        if len(point.buses) > MOST_BUSES or not (np.abs(values) > 1e-9).any():
+        if not 1 < len(point.buses) <= MOST_BUSES or not (np.abs(values) > 1e-9).any():
             return None
         caption = f"Buses by {what}, branches by loading. The layout is not geographic."
         return Plot(name, caption, partial(_draw, point, layout, values, with_unit(what, unit)), wide=True)

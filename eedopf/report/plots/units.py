@@ -64,12 +64,13 @@ def _dispatch(outputs: list[_Output], when: str = "", suffix: str = "") -> Plot 
     def draw() -> "Figure":
         figure, axes = style.new_axes("unit", "output (MW)", *((style.WIDE_INCHES, 3.6) if wide else ()))
         places = np.arange(len(units))
-        p_mw, low_mw, high_mw, before_mw = np.array([unit[1:5] for unit in units], dtype=float).T
+        p_mw, before_mw = style.floats(u.p_mw for u in units), style.floats(u.before_mw for u in units)
+        low_mw, high_mw = style.floats(u.p_min_mw for u in units), style.floats(u.p_max_mw for u in units)
         # A limit such as 9999 MW stands for none, and must not flatten the rest.
         reach_mw = 4 * max(np.nansum(np.abs(p_mw)), 1)
         high_mw[high_mw > reach_mw], low_mw[low_mw < -reach_mw] = np.nan, np.nan
         floor_mw = np.where(np.isnan(low_mw), np.fmin(p_mw, 0), low_mw)
-        top_mw: FloatArray = np.where(np.isnan(high_mw), p_mw, high_mw)
+        top_mw = np.where(np.isnan(high_mw), p_mw, high_mw)
         band = axes.bar(places, top_mw - floor_mw, 0.62, floor_mw, color="#cfe3f1", label="limits")
         for bar in band:
             bar.sticky_edges.y.clear()
