@@ -66,7 +66,9 @@ def _verification(record: PeriodsRecord) -> list[Line]:
     checked = [row.verified for row in record.periods if row.verified is not None]
     if not checked:
         return []
-    text = f"pandapower's power flow agrees in {sum(checked):,} of {counted(len(record.periods), 'period')}."
+    text = (
+        f"pandapower's power flow agrees in {sum(checked):,} of the {len(checked):,} periods that it checked."
+    )
     return [Line(text, "good" if all(checked) else "bad")]
 
 

@@ -45,7 +45,7 @@ def along_sweep(name: str, job: JobRow, runs: Sequence[RunRow], key: str) -> Plo
     shown = [run for run in runs if run.status == "feasible" or (run.command == "check" and run.figures)]
     goals = list(dict.fromkeys(goal for run in shown for goal in run.goals))
     axis = _axis(key, list(dict.fromkeys(run.sweep[key] for run in runs)))
-    if not goals or len(axis.places) < 2:
+    if not goals or len(axis.places) < 2 or (key == "seed" and len(job.sweep) > 1):
         return None
     # A comparison's goals are one measure, so they share a panel.
     panels = [goals] if runs[0].command == "compare" else [[goal] for goal in goals[:_MOST_PANELS]]
@@ -63,7 +63,7 @@ def along_sweep(name: str, job: JobRow, runs: Sequence[RunRow], key: str) -> Plo
             series = [(goal, label, members) for goal in panel for label, members in lines.items()]
             for number, (goal, label, members) in enumerate(series):
                 legend = ", ".join(filter(None, [goal * (len(panel) > 1), label]))
-                _draw_line(axes, axis, key, goal, members, number, legend)
+                _draw_line(axes, axis, key, goal, members, (number, len(series)), legend)
             y_label = with_unit(panel[0] if len(panel) == 1 else "value", job.units.get(panel[0], ""))
             cap_unit = job.units.get(axis.label.removeprefix("limit."), "") * axis.label.startswith("limit.")
             axes.set(xlabel=printable(with_unit(axis.label, cap_unit)), ylabel=printable(y_label))
@@ -91,13 +91,15 @@ def _lines(runs: Sequence[RunRow], keys: Sequence[str]) -> dict[str, list[RunRow
 
 
 def _draw_line(
-    axes: "Axes", axis: _Axis, key: str, goal: str, runs: Sequence[RunRow], number: int, label: str
+    axes: "Axes", axis: _Axis, key: str, goal: str, runs: Sequence[RunRow], which: tuple[int, int], label: str
 ) -> None:
+    """`which` is this line's number, and the count of lines. Among names they stand side by side."""
+    number, count = which
     at: dict[float, list[float]] = {place: [] for place in sorted(axis.places.values())}
     for run in runs:
         if (value := run.figures.get(goal)) is not None:
             at[axis.places[run.sweep[key]]].append(value)
-    x = np.array(list(at))
+    x = np.array(list(at)) + (0 if axis.is_numeric else 0.5 * (number - (count - 1) / 2) / count)
     low, mean, high = np.array([(min(v), np.mean(v), max(v)) if v else (np.nan,) * 3 for v in at.values()]).T
     colour = style.LINE_COLOURS[number % len(style.LINE_COLOURS)]
     axes.plot(

@@ -43,7 +43,7 @@ def optimum_call(job: Job, terms: Terms) -> Call:
         command, function = "solve", solve_record
     else:
         command, function = "dispatch", dispatch_record
-    return Call(function, lightened(job.case), Settings(command).changed(**given, verify=False))
+    return Call(function, lightened(job.case), Settings(command).changed(**given).changed(verify=False))
 
 
 def yardstick_of(record: Mapping[str, Any] | None, terms: Terms) -> Yardstick:

@@ -201,7 +201,7 @@ def _parsed(command: str, keyword: str, value: Any, folder: Path) -> Any:
             raise InputError(f"expected a name or a path, but got {value!r}.")
         return _placed_case(value, folder) if keyword == "case" else _placed(value, folder) if value else None
     parsed = Settings.parse(command, {keyword: None if value == "" else value}).given.get(keyword)
-    return _placed(parsed, folder) if _is_file(keyword, parsed, folder) else parsed
+    return _placed(str(parsed), folder) if _is_file(keyword, parsed, folder) else parsed
 
 
 def _is_file(keyword: str, value: Any, folder: Path) -> bool:

@@ -1,7 +1,7 @@
 """Turns a study's jobs into runs, one at a time, and tries them all for bad input before any starts."""
 
 import json
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import lru_cache
 from importlib import import_module
@@ -32,7 +32,7 @@ _CASES_KEPT = 4
 class Planned:
     job: StudyJob
     #: The swept values, as written.
-    written: Mapping[str, Any]
+    written: dict[str, Any]
     case: str
     key: str | None
     call: Call | InputError
@@ -80,7 +80,7 @@ class Planner:
 
 def _record_maker(command: str) -> Callable[..., Record]:
     module, function = _RECORD_MAKERS[command]
-    return getattr(import_module(f"eedopf.workflows.{module}"), function)  # type: ignore[no-any-return]
+    return getattr(import_module(f"eedopf.workflows.{module}"), function)
 
 
 class Rehearsal:
