@@ -60,7 +60,8 @@ def diagnose(task: AcTask, optimiser: Optimiser, goal: Goal, best: Standing) -> 
 def _sentence(row: LimitRow) -> str:
     assert row.value is not None and row.limit is not None
     change = row.value - row.limit
-    amount = f"{abs(change):.3g} {row.unit} {'more' if change > 0 else 'less'}"
+    size = f"{abs(change):,.0f}" if abs(change) >= 100 else f"{abs(change):.3g}"
+    amount = f"{size} {row.unit} {'more' if change > 0 else 'less'}"
     return f"{row.element} needs {amount}: {_NEEDS[row.kind]} of {row.value:.6g} in place of {row.limit:g}."
 
 
@@ -107,7 +108,7 @@ def _suspect_data(grid: Grid, limits: Limits) -> Iterator[str]:
     rating_mva = limits.flow_mva[np.isfinite(limits.flow_mva)]
     if len(rating_mva) and 20 * rating_mva.max() < np.abs(grid.load_mva).max():
         yield "Every rating is far below the largest load: are ratings in per unit or kA, and not in MVA?"
-    if len(grid.branches):
+    if len(grid.branches) and load_mw <= capacity_mw:
         impedance_pu = np.median(1 / np.abs(grid.branch_y_pu[:, 0, 1]))
         if impedance_pu * np.abs(grid.load_mva).max() / grid.base_mva > 1:
             yield (

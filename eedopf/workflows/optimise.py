@@ -158,6 +158,8 @@ class Optimiser:
         began = time.perf_counter()
         refined = self.task.exact.refine(goal, x, self.watch)
         point = None if refined.x is None else standing(self.task, goal, refined.x)
+        if point is not None and point.excess == math.inf:
+            point = None  # it cannot even be evaluated
         return Attempt(refined, point, time.perf_counter() - began)
 
     def _search(self, goal: Goal, stage: str, around: FloatArray | None) -> tuple[Standing, Search]:
