@@ -130,7 +130,7 @@ def sizes() -> None:
         ("ieee30, N-1 secure", "ieee30", secure),
         ("RTS-GMLC", matpower_case("case_RTS_GMLC"), {"points": 30, **rts_tables()}),
         ("PGLib 118", pglib_case("118_ieee"), {"fuels": fuels}),
-        ("ACTIVSg200", matpower_case("case_ACTIVSg200"), {"fuels": fuels}),
+        ("ACTIVSg200, load x 1.3", matpower_case("case_ACTIVSg200"), {"fuels": fuels, "load_scale": 1.3}),
         ("PGLib 1,354, cost and losses", pglib_case("1354_pegase"), {"objectives": "cost,losses"}),
     ):
         result, seconds = timed_front(case, **options)

@@ -63,7 +63,7 @@ class Mopso:
         best = self._best
         if best is None:
             self._best = scores.take(np.arange(len(scores.x)))
-            self._weights = _weights(*scores.objectives.shape, self._rng)
+            self._weights = _weights(len(scores.x), scores.objectives.shape[1], self._rng)
             return
         nearer = self._distances(scores.objectives) < self._distances(best.objectives)
         better = np.where(scores.violation == best.violation, nearer, scores.violation < best.violation)

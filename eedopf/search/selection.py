@@ -12,6 +12,8 @@ from eedopf.search.pareto import REFERENCE
 _SWEEPS = 8
 #: A point may be exchanged for one of this many of its nearest candidates.
 _NEIGHBOURS = 10
+#: Beyond this many points the hypervolume is slow to compute, and an even spread loses next to none.
+_MANY_POINTS = 500
 
 
 def best_subset(scaled: FloatArray, count: int, kept: Sequence[int] = ()) -> list[int]:
@@ -22,6 +24,8 @@ def best_subset(scaled: FloatArray, count: int, kept: Sequence[int] = ()) -> lis
     chosen = list(dict.fromkeys(kept))[:count]
     if len(scaled) <= count:
         return list(dict.fromkeys([*chosen, *range(len(scaled))]))
+    if count > _MANY_POINTS:
+        return _farthest_first(scaled, count, chosen or [0])
     fixed = len(chosen)
     volume = moocore.Hypervolume(ref=np.full(scaled.shape[1], REFERENCE))
     boxes = np.maximum(REFERENCE - scaled, 0).prod(axis=1)
@@ -52,4 +56,14 @@ def best_subset(scaled: FloatArray, count: int, kept: Sequence[int] = ()) -> lis
             chosen[place] = rows[int(np.argmax([gain(row, others) for row in rows]))]
         if chosen == before:
             break
+    return chosen
+
+
+def _farthest_first(scaled: FloatArray, count: int, chosen: list[int]) -> list[int]:
+    columns, nearest = np.ascontiguousarray(scaled.T), np.full(len(scaled), np.inf)
+    for place in range(count):
+        if place == len(chosen):
+            chosen.append(int(nearest.argmax()))
+        nearest = np.minimum(nearest, np.square(columns - columns[:, [chosen[place]]]).sum(axis=0))
+        nearest[chosen[place]] = -1
     return chosen

@@ -73,3 +73,9 @@ def test_kept_rows_come_first_however_little_they_add():
     values = np.array([[0, 1], [0.5, 0.5], [0.5001, 0.4999], [0.2, 0.7], [1, 0]])
     assert best_subset(values, 3, [2, 1, 2]) == [2, 1, 3]
     assert best_subset(values, 9, [4]) == [4, 0, 1, 2, 3]
+
+
+def test_a_very_large_subset_is_spread_evenly_over_uneven_candidates():
+    along = np.linspace(0, 1, 5000) ** 2
+    rows = best_subset(np.column_stack([along, 1 - along]), 600, [17])
+    assert rows[0] == 17 and len(set(rows)) == 600 and np.diff(np.sort(along[rows])).max() < 2.2 / 600

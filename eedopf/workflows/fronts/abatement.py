@@ -23,6 +23,6 @@ def abatement(
     (paid,), (pollutant,) = money, pollutants
     # Against the length along the front, since the slope itself is unbounded at the cleanest end.
     steps = np.linalg.norm(np.diff(Scale.of(values).apply(values), axis=0), axis=1)
-    rates = np.gradient(values, np.append(0, steps.cumsum()), axis=0)
+    rates = np.asarray(np.gradient(values, np.append(0, steps.cumsum()), axis=0))
     unit = "/".join(units[name].removesuffix("/h") for name in (axes[paid], pollutant))
     return {pollutant: unit}, [{pollutant: float(-rate[paid] / rate[1 - paid])} for rate in rates]
