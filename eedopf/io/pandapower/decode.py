@@ -117,8 +117,10 @@ def _typed(column: Any, declared: str | None) -> Any:
     """The column in its declared type, if that changes no value."""
     if declared == "object":
         return column
+    if column.empty and declared in _PLAIN_TYPES:
+        return column.astype(declared)
     column = column.infer_objects()
-    if declared not in _PLAIN_TYPES:
+    if declared not in _PLAIN_TYPES or column.dtype == declared:
         return column
     try:
         typed = column.astype(declared)

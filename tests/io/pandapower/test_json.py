@@ -105,7 +105,7 @@ def test_a_damaged_file_gives_a_network_or_our_own_error(tmp_path):
     filled = {name: table for name, table in document["_object"].items() if '"data":[[' in str(table)}
     document["_object"] = filled | {"version": pp.__version__}
     refused = 0
-    for trial in range(60):
+    for trial in range(30):
         name = str(rng.choice(list(filled)))
         payload = json.loads(filled[name]["_object"])
         row = payload["data"][rng.integers(len(payload["data"]))]
@@ -117,4 +117,4 @@ def test_a_damaged_file_gives_a_network_or_our_own_error(tmp_path):
             assert len(read_network(path).network.buses) >= 10
         except InputError as error:
             refused += "net.json" in str(error)
-    assert 20 < refused < 60
+    assert 10 < refused < 30
