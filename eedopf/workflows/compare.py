@@ -51,8 +51,8 @@ def compare_record(job: Job) -> CompareRecord:
             runs = _runs(job, entrants, seeds, yardstick.terms)
             for outcome in runner.outcomes(runs, len(tally.rows), "runs"):
                 tally.add(outcome)
-    if not any(row.status in ("stopped", "not run") for row in tally.rows):
-        job.watch.reason = None
+    is_cut = any(row.status in ("stopped", "not run") for row in tally.rows)
+    job.watch.reason = (job.watch.reason if is_cut else None) or yardstick.stopped
     return CompareRecord(
         **job.header(task.units, [*yardstick.notices, *tally.notices(), *runner.notices]),
         status="feasible" if any(row.value is not None for row in tally.rows) else "infeasible",

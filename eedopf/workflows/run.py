@@ -114,10 +114,10 @@ def _link_inputs(case: Case, folder: Path, out: Path, copies: dict[tuple[str, st
 
 
 def _filled(row: RunRow, outcome: Outcome, units: dict[str, str]) -> RunRow:
-    """Adds the units of its figures to `units`."""
+    """Adds the units of its figures to `units`. A figure whose unit differs between runs gets none."""
     known = {**dict(row), "status": status_of(outcome), "cause": trouble_of(outcome), "run": outcome.key}
     if outcome.fields is not None:
         figures = figures_of(outcome.fields)
         known |= {"figures": figures.values, "goals": figures.goals}
-        units |= figures.units
+        units |= {name: unit if units.get(name, unit) == unit else "" for name, unit in figures.units.items()}
     return RunRow.model_validate(known)

@@ -3,6 +3,9 @@
 import json
 import signal
 import statistics
+from dataclasses import replace
+from itertools import count
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -11,6 +14,7 @@ from click.testing import CliRunner
 
 import eedopf
 from eedopf.cli import main
+from eedopf.workflows.dispatch import dispatch_record
 from tests.support.studies import csv_rows, stored
 
 BUDGET = {"particles": 12, "iterations": 9}
@@ -191,6 +195,18 @@ def test_ctrl_c_gives_the_statistics_of_the_runs_that_finished():
     assert result.stopped == "interrupt"
     assert list(result.runs["status"][4:]) == ["feasible", "stopped", "not run", "not run"]
     assert [row["finished_runs"] for row in result.algorithms.values()] == [3, 2]
+
+
+def test_a_slow_optimum_leaves_the_algorithms_their_share_of_a_time_limit(monkeypatch):
+    def endless(job):
+        return dispatch_record(replace(job, settings=job.settings.changed(iterations=10_000_000)))
+
+    monkeypatch.setattr("eedopf.workflows.comparison.optimum.dispatch_record", endless)
+    # A clock that ticks when it is read, so that the machine's speed does not matter.
+    monkeypatch.setattr("eedopf.model.watch.time", SimpleNamespace(monotonic=count().__next__))
+    result = eedopf.compare("saadat3", algorithm="pso", runs=2, time_limit=1000, **BUDGET)
+    assert (result.stopped, result.algorithms["pso"]["feasible_runs"]) == ("time limit", 2)
+    assert any("refined search was cut short" in notice for notice in result.notices)
 
 
 @pytest.mark.parametrize("goal", [{}, {"objectives": "cost,emission"}, {"points": 5, "algorithm": "mopso"}])

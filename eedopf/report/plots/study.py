@@ -67,6 +67,8 @@ def along_sweep(name: str, job: JobRow, runs: Sequence[RunRow], key: str) -> Plo
             y_label = with_unit(panel[0] if len(panel) == 1 else "value", job.units.get(panel[0], ""))
             cap_unit = job.units.get(axis.label.removeprefix("limit."), "") * axis.label.startswith("limit.")
             axes.set(xlabel=printable(with_unit(axis.label, cap_unit)), ylabel=printable(y_label))
+            if all(type(run.figures.get(panel[0], 0)) is int for run in shown):
+                axes.locator_params(axis="y", integer=True, min_n_ticks=1)
             if axis.is_numeric:
                 axes.locator_params(
                     axis="x", nbins=5, integer=all(type(value) is int for value in axis.places)

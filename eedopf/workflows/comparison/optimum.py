@@ -9,6 +9,7 @@ import numpy as np
 from eedopf.model.network import Network
 from eedopf.model.problem import sense
 from eedopf.model.records.compare import RefinedOptimum
+from eedopf.model.watch import StopReason
 from eedopf.options.settings import Settings
 from eedopf.search.pareto import Scale
 from eedopf.workflows.comparison.trial import Terms, by_objective, value_of
@@ -29,6 +30,7 @@ class Yardstick(NamedTuple):
     #: None where runs need bounds, and there are none.
     terms: Terms | None
     notices: list[str]
+    stopped: StopReason | None = None
 
 
 def optimum_call(job: Job, terms: Terms) -> Call:
@@ -36,6 +38,8 @@ def optimum_call(job: Job, terms: Terms) -> Call:
     given = {
         key: value for key, value in portable(job.settings).given.items() if key not in _OF_THE_ALGORITHMS
     }
+    if (time_limit_s := job.settings.search.time_limit) is not None:
+        given["time_limit"] = time_limit_s / 2  # the other half is the algorithms'
     function: Any
     if terms.points:
         command, function, given = "front", front_record, {**given, "points": terms.points}
@@ -57,10 +61,12 @@ def yardstick_of(record: Mapping[str, Any] | None, terms: Terms) -> Yardstick:
             "The refined search found no feasible point.",
             *(record["diagnosis"] or {}).get("causes", ()),
         ]
+    if found is not None and found["stopped"]:
+        notices.append("The refined search was cut short, so its optimum is only its best so far.")
     stick = (_of_front if terms.points else _of_point)(found, terms)
     if stick.terms is None and record is not None and not record["stopped"]:
         notices.append("Without a feasible optimum, the runs have no common scale, and none was made.")
-    return stick._replace(notices=notices)
+    return stick._replace(notices=notices, stopped=record["stopped"] if record else None)
 
 
 def _of_point(record: Mapping[str, Any] | None, terms: Terms) -> Yardstick:
