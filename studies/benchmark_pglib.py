@@ -92,7 +92,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--buses", default="0:3000", help="LEAST:MOST")
     parser.add_argument("--match", default="", help="a regular expression for the names")
-    parser.add_argument("--patience", type=float, default=2.5, help="0 leaves the peers out")
+    parser.add_argument("--patience", type=float, default=2.2, help="0 leaves the peers out")
     parser.add_argument("--peer", nargs=2, help=argparse.SUPPRESS)
     options = parser.parse_args()
     if options.peer:

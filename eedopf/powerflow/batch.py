@@ -111,13 +111,29 @@ class PowerFlow:
         return flows.voltage if flows.converged[0] else voltage
 
     def solve_one(self, setpoints: Setpoints, voltage: ComplexArray | None = None) -> Flows:
-        """One point with voltages held, to the last digits, and from DC angles if it must be."""
-        flows = self.solve(setpoints, voltage=voltage)
+        """One point with voltages held, to the last digits."""
+        flows = self.solve_persistently(setpoints, voltage=voltage)
         if not flows.converged[0]:
-            flows = self.solve(setpoints, voltage=self._dc_voltage(setpoints))
-        if flows.converged[0]:
-            polished = self.solve(setpoints, Rules(tolerance_pu=1e-11, max_iterations=1), flows.voltage)
-            return polished if polished.converged[0] else flows
+            return flows
+        polished = self.solve(setpoints, Rules(tolerance_pu=1e-11, max_iterations=1), flows.voltage)
+        return polished if polished.converged[0] else flows
+
+    def solve_persistently(
+        self,
+        setpoints: Setpoints,
+        rules: Rules = HOLD,
+        voltage: ComplexArray | None = None,
+        threads: int | None = None,
+    ) -> Flows:
+        """As `solve`, but lanes that diverge start again: from the input's voltages, then from DC angles."""
+        flows = self.solve(setpoints, rules, voltage, threads=threads)
+        for from_dc in (False, True):
+            if not len(rows := np.flatnonzero(~flows.converged)):
+                break
+            again = Setpoints._make(table if len(table) == 1 else table[rows] for table in setpoints)
+            first = self._dc_voltage(again) if from_dc else start.stored_voltages(self.grid)[None]
+            for column, retried in zip(flows, self.solve(again, rules, first, threads=threads), strict=True):
+                column[rows] = retried
         return flows
 
     def solve(
@@ -154,5 +170,5 @@ class PowerFlow:
         return Flows(out.voltage.view(complex), *out[1:5], *out.summary.T)
 
     def _dc_voltage(self, setpoints: Setpoints) -> ComplexArray:
-        level_pu = setpoints.vm_pu.mean()
-        return level_pu * np.exp(1j * start.dc_angles_rad(self.grid, setpoints.p_mw[0]))[None]
+        level_pu = setpoints.vm_pu.mean(axis=1, keepdims=True)
+        return level_pu * np.exp(1j * start.dc_angles_rad(self.grid, setpoints.p_mw))

@@ -19,7 +19,7 @@ def reference_angles_rad(grid: Grid) -> FloatArray:
 
 
 def dc_angles_rad(grid: Grid, p_mw: FloatArray) -> FloatArray:
-    """The DC power flow of these outputs, with any imbalance spread over the island's loads.
+    """(n, generators) -> (n, nodes): the DC power flow, with any imbalance spread over the island's loads.
 
     It uses |y| and not 1/x, so that a purely resistive or a capacitive branch does no harm.
     """
@@ -31,18 +31,23 @@ def dc_angles_rad(grid: Grid, p_mw: FloatArray) -> FloatArray:
         (np.tile([1.0, -1.0], count), (np.repeat(np.arange(count), 2), branches.bus.ravel())),
         shape=(count, grid.node_count),
     )
-    net_mw = np.bincount(grid.generators.bus, p_mw, grid.node_count) - grid.load_mva.real
+    net_mw = np.tile(-grid.load_mva.real, (len(p_mw), 1))
+    np.add.at(net_mw, (slice(None), grid.generators.bus), p_mw)
     weight = np.abs(grid.load_mva.real) + 1e-9
-    net_mw -= weight * (np.bincount(grid.island, net_mw) / np.bincount(grid.island, weight))[grid.island]
+    for island in range(grid.island.max() + 1):
+        nodes = grid.island == island
+        net_mw[:, nodes] -= net_mw[:, nodes].sum(axis=1, keepdims=True) * weight[nodes] / weight[nodes].sum()
     injection = net_mw / grid.base_mva + incidence.T @ (stiffness * np.radians(branches.shift_degree))
 
     laplacian = (incidence.T @ sparse.diags_array(stiffness) @ incidence).tocsr()
-    angles = np.zeros(grid.node_count)
+    angles = np.zeros_like(net_mw)
     references = grid.generators.bus[grid.balancing]
-    angles[references] = reference_angles_rad(grid)
+    angles[:, references] = reference_angles_rad(grid)
     free = np.setdiff1d(np.arange(grid.node_count), references)
     if len(free):
-        angles[free] = splu(laplacian[free][:, free].tocsc()).solve((injection - laplacian @ angles)[free])
+        angles[:, free] = (
+            splu(laplacian[free][:, free].tocsc()).solve((injection - laplacian @ angles[0]).T[free]).T
+        )
     return angles
 
 

@@ -103,7 +103,7 @@ def power_flow(
     rules = (SWITCH._replace(switch_below_pu=tolerance_pu) if q_limits else HOLD)._replace(
         tolerance_pu=tolerance_pu
     )
-    flows = ac.power_flow.solve(setpoints, rules, threads=settings.search.threads)
+    flows = ac.power_flow.solve_persistently(setpoints, rules, threads=settings.search.threads)
     intact = Solved(ac.grid, ac.curves, ac.power_flow.intact, setpoints, flows)
     if settings.security.outages is None:
         return PowerFlows(intact)

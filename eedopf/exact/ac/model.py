@@ -243,7 +243,7 @@ class AcModel:
                     *(end[self.p.at] * grid.base_mva for end in trial.bounds),
                 )
             trial.start[self.vm.at] = 1
-            trial.start[self.va.at] = start.dc_angles_rad(grid, p_mw)
+            trial.start[self.va.at] = start.dc_angles_rad(grid, p_mw[None])[0]
         trial.start[self.p.at] = p_mw / grid.base_mva
         trial.start[self.ratio.at] = setpoints.ratio[0]
         trial.start[self.shunt.at] = setpoints.shunt_mvar[0] / grid.base_mva
@@ -255,7 +255,7 @@ class AcModel:
 
     @cached_property
     def _dc_angles_rad(self) -> FloatArray:
-        return start.dc_angles_rad(self.grid, start.proportional_dispatch_mw(self.grid))
+        return start.dc_angles_rad(self.grid, start.proportional_dispatch_mw(self.grid)[None])[0]
 
     def marginals(self, run: Run) -> Marginals:
         prices = {
