@@ -3,7 +3,7 @@
 import os
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cache, cached_property
 from typing import NamedTuple
 
@@ -51,6 +51,8 @@ class Flows(NamedTuple):
     held_mvar: FloatArray
     #: (n, held nodes): 1 or -1 where a node has let its voltage go at its upper or lower Q limit.
     side: FloatArray
+    #: (n, held nodes): exactly the set-point, or else the voltage that the node has been let go to.
+    held_vm_pu: FloatArray
     #: (n,): of voltages, held nodes' Q, ratings and angles, summed in p.u.; infinite if it diverged.
     violation: FloatArray
     #: (n,): the highest share of a flow limit.
@@ -75,6 +77,8 @@ class Conditions:
     bounds: layout.Bounds
     states: layout.States
     work_size: layout.WorkSize
+    #: Memory that no thread is using. Setting it up anew would cost as much as a small batch.
+    idle_work: list[layout.Work] = field(default_factory=list)
 
 
 class PowerFlow:
@@ -153,21 +157,27 @@ class PowerFlow:
         sizes = [len(table) for table in (*given, states, first)]
         count = max(sizes) if min(sizes) else 0
         nodes, held = self.grid.node_count, len(self.grid.held_nodes)
-        out = Outputs(*(np.empty((count, width)) for width in (2 * nodes, nodes, held, held, held, 2)))
+        out = Outputs._make(
+            [np.empty((count, width)) for width in (2 * nodes, nodes, held, held, held, held, 2)]
+        )
+        fixed = self._pattern, self._circuit, conditions.bounds, conditions.states, rules
+        next_tile = np.zeros(1, dtype=np.int64)
 
-        def run(first_row: int, end_row: int) -> None:
-            work = layout.work_for(conditions.work_size)
-            fixed = self._pattern, self._circuit, conditions.bounds, conditions.states
-            solve_tiles(*fixed, rules, given, states, first, out, work, first_row, end_row)
+        def run() -> None:
+            try:
+                work = conditions.idle_work.pop()
+            except IndexError:
+                work = layout.work_for(conditions.work_size)
+            solve_tiles(*fixed, given, states, first, out, work, next_tile)
+            conditions.idle_work.append(work)
 
-        tiles = -(-count // WIDTH)
-        shares = max(1, min(threads or self.threads, tiles, count * nodes // _WORK_FOR_A_THREAD))
-        cuts = [tiles * share // shares * WIDTH for share in range(shares + 1)]
-        others = [_pool(os.getpid()).submit(run, *cuts[share : share + 2]) for share in range(1, shares)]
-        run(cuts[0], cuts[1])
-        for other in others:
-            other.result()
-        return Flows(out.voltage.view(complex), *out[1:5], *out.summary.T)
+        worth_it = min(threads or self.threads, -(-count // WIDTH), count * nodes // _WORK_FOR_A_THREAD)
+        helpers = [_pool(os.getpid()).submit(run) for _ in range(worth_it - 1)]
+        run()
+        for helper in helpers:
+            if not helper.cancel():  # one that has not started yet would find nothing left
+                helper.result()
+        return Flows(out.voltage.view(complex), *out[1:-1], *out.summary.T.copy())
 
     def _dc_voltage(self, setpoints: Setpoints) -> ComplexArray:
         level_pu = setpoints.vm_pu.mean(axis=1, keepdims=True)

@@ -14,8 +14,19 @@ import math
 from typing import Any
 
 from eedopf.jit import compiled_in_place, inlined
-from eedopf.model.arrays import FloatArray
-from eedopf.powerflow.lanes import WIDTH, any_lane, gather, load, scatter, splat, sqrt, store, where
+from eedopf.model.arrays import FloatArray, IntArray
+from eedopf.powerflow.lanes import (
+    WIDTH,
+    any_lane,
+    gather,
+    load,
+    scatter,
+    splat,
+    sqrt,
+    store,
+    take_ticket,
+    where,
+)
 from eedopf.powerflow.layout import (
     HELD_FIELDS,
     IS_HELD,
@@ -54,11 +65,13 @@ def solve_tiles(
     start: FloatArray,
     out: Outputs,
     work: Work,
-    first_row: int,
-    end_row: int,
+    next_tile: IntArray,
 ) -> None:
-    """Solves the rows of a batch from `first_row`, which begins a tile, up to `end_row`."""
-    for first in range(first_row, end_row, WIDTH):
+    """Solves tiles of a batch until none is left. Threads share `next_tile`, and nothing else that changes."""
+    while True:
+        first = WIDTH * take_ticket(next_tile)
+        if first >= len(out.summary):
+            return
         _set_injections(pattern, circuit, setpoints, start, work, first)
         _set_held_nodes(circuit, states, setpoints, state, work, first)
         _set_admittances(circuit, states, setpoints, state, work, first)
@@ -397,7 +410,14 @@ def _finish_held_nodes(circuit: Circuit, bounds: Bounds, work: Work, out: Output
         extra = (p - load(work.wanted, 2 * row)) * load(work.held, at + IS_REFERENCE)
         scatter(out.extra_mw, first, held, extra / circuit.per_mva)
         scatter(out.held_mvar, first, held, q / circuit.per_mva)
-        scatter(out.side, first, held, load(work.held, at + SIDE))
+        side, (re, im) = load(work.held, at + SIDE), _pair(work.voltage, row)
+        scatter(out.side, first, held, side)
+        scatter(
+            out.held_vm_pu,
+            first,
+            held,
+            where(side == 0.0, load(work.held, at + SET_POINT), sqrt(re * re + im * im)),
+        )
         violation += _excess(q, load(work.held, at + Q_MIN), load(work.held, at + Q_MAX), bounds.margin)
     return violation
 

@@ -189,3 +189,14 @@ def scatter(_: Any, table: Any, first_row: Any, column: Any, lanes: Any) -> Any:
         return context.get_dummy_value()
 
     return types.void(table, types.intp, types.intp, LANES), emit
+
+
+@intrinsic
+def take_ticket(_: Any, counter: Any) -> Any:
+    """Adds 1 to an array of one integer, and returns what it held. No two threads get the same."""
+
+    def emit(context: Any, builder: Any, sig: Any, args: Any) -> Any:
+        address = context.make_array(sig.args[0])(context, builder, args[0]).data
+        return builder.atomic_rmw("add", address, address.type.pointee(1), "monotonic")
+
+    return counter.dtype(counter), emit

@@ -206,5 +206,7 @@ class Outputs(NamedTuple):
     held_mvar: FloatArray
     #: (n, held nodes): 1 or -1 where the node has let its voltage go at its upper or lower Q limit.
     side: FloatArray
+    #: (n, held nodes): the set-point, or the voltage that it has been let go to.
+    held_vm_pu: FloatArray
     #: (n, 2): the summed violation in p.u., infinite if the lane diverged; the worst loading.
     summary: FloatArray

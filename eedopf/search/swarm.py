@@ -5,7 +5,9 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
+from eedopf.jit import compiled
 from eedopf.model.arrays import FloatArray, IntArray
 from eedopf.model.problem import Scores
 from eedopf.options import parsers as parse
@@ -68,14 +70,12 @@ class Flight:
         rng: np.random.Generator,
     ) -> None:
         self._parameters, self._rng = parameters, rng
-        # Full-size copies: numpy is several times slower when it broadcasts along short rows.
-        self._lower, self._upper = (np.tile(end, (len(start), 1)) for end in (lower, upper))
-        span = self._upper - self._lower
-        self._max_speed = span + math.inf if parameters.max_speed is None else span * parameters.max_speed
-        self._min_speed = -self._max_speed
+        span = upper - lower
+        max_speed = span + math.inf if parameters.max_speed is None else span * parameters.max_speed
+        self._limits = np.array([lower, upper, max_speed], dtype=float)
         self.x = start.copy()
         if isinstance(parameters.start_speed, str):
-            self._speed = self._lower + span * rng.random(start.shape) - start
+            self._speed = lower + span * rng.random(start.shape) - start
         else:
             self._speed = parameters.start_speed * span * rng.uniform(-1, 1, start.shape)
 
@@ -83,13 +83,39 @@ class Flight:
         """One step towards each particle's own best and its leader; `progress` runs from 0 to 1."""
         rules = self._parameters
         inertia, c1, c2 = (a + (b - a) * progress for a, b in (rules.inertia, rules.c1, rules.c2))
-        own, social = self._rng.random((2, *self.x.shape))
-        speed = inertia * self._speed + c1 * own * (own_best - self.x) + c2 * social * (leader - self.x)
-        if rules.max_speed is not None:
-            speed = np.minimum(np.maximum(speed, self._min_speed), self._max_speed)
-        free = (own_best if rules.step_from == "best" else self.x) + speed
-        self.x = np.minimum(np.maximum(free, self._lower), self._upper)
-        self._speed = np.where(self.x == free, speed, rules.wall_speed * speed)
+        # Two draws from each 64 random bits: `random` would take as long as the rest of the move.
+        draws = self._rng.bit_generator.random_raw(self.x.size).view(np.uint32).reshape(2, *self.x.shape)
+        origin = own_best if rules.step_from == "best" else self.x
+        points = (np.ascontiguousarray(x) for x in (self.x, origin, own_best, np.atleast_2d(leader)))
+        self.x = _moved(*points, self._speed, draws, self._limits, (inertia, c1, c2, float(rules.wall_speed)))
+
+
+@compiled
+def _moved(
+    x: FloatArray,
+    origin: FloatArray,
+    own_best: FloatArray,
+    leaders: FloatArray,
+    speeds: FloatArray,
+    draws: NDArray[np.uint32],
+    limits: FloatArray,
+    factors: tuple[float, float, float, float],
+) -> FloatArray:
+    """The new positions; `speeds` change in place. `leaders` has a row for each particle, or one for all."""
+    inertia, c1, c2, wall_speed = factors
+    c1, c2 = c1 / 2**32, c2 / 2**32
+    moved = np.empty_like(x)
+    for i in range(x.shape[0]):
+        leader = leaders[min(i, len(leaders) - 1)]
+        for k in range(x.shape[1]):
+            lower, upper, max_speed = limits[0, k], limits[1, k], limits[2, k]
+            own, social = own_best[i, k] - x[i, k], leader[k] - x[i, k]
+            speed = inertia * speeds[i, k] + c1 * draws[0, i, k] * own + c2 * draws[1, i, k] * social
+            speed = min(max(speed, -max_speed), max_speed)
+            free = origin[i, k] + speed
+            moved[i, k] = min(max(free, lower), upper)
+            speeds[i, k] = speed if lower <= free <= upper else wall_speed * speed
+    return moved
 
 
 class Swarm:

@@ -61,18 +61,18 @@ class AcProblem:
         x = self.controls.allowed(x)
         setpoints = self.controls.setpoints(x)
         flows = self.power_flow.solve(setpoints, self._rules)
-        voltages = self.controls.kinds.v
-        let_go = (flows.side != 0) & flows.converged[:, None]
-        vm_pu = np.where(let_go, flows.vm_pu[:, self.grid.held_nodes], setpoints.vm_pu)
-        x[:, voltages.at] = vm_pu[:, voltages.columns]
+        voltages, vm_pu = self.controls.kinds.v, flows.held_vm_pu
+        if not (converged := flows.converged).all():
+            vm_pu = np.where(converged[:, None], vm_pu, setpoints.vm_pu)
         if len(self._fixed_voltages):
             # A set-point that may not move cannot be repaired, so letting it go is a violation.
             moved_pu = np.abs(vm_pu - setpoints.vm_pu)[:, self._fixed_voltages]
             flows = flows._replace(violation=flows.violation + moved_pu.sum(axis=1))
-        solved = Solved(
+        written = vm_pu[:, voltages.columns] if len(self._fixed_voltages) else vm_pu
+        x[:, voltages.at] = written.clip(self.lower[voltages.at], self.upper[voltages.at])
+        return Solved(
             self.grid, self.curves, self.power_flow.intact, setpoints._replace(vm_pu=vm_pu), flows
-        )
-        return solved, np.minimum(np.maximum(x, self.lower), self.upper)
+        ), x
 
     def scores(self, solved: Solved, x: FloatArray) -> Scores:
         converged = solved.flows.converged
