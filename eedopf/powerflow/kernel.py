@@ -67,7 +67,7 @@ def solve_tiles(
     work: Work,
     next_tile: IntArray,
 ) -> None:
-    """Solves tiles of a batch until none is left. Threads share `next_tile`, and nothing else that changes."""
+    """Solves tiles of a batch until none is left. Threads share only `next_tile`."""
     while True:
         first = WIDTH * take_ticket(next_tile)
         if first >= len(out.summary):
