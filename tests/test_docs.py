@@ -15,7 +15,7 @@ from eedopf.cli import main
 
 ROOT = Path(__file__).parents[1]
 PAGES = sorted([ROOT / "README.md", *(ROOT / "docs").glob("*.md")])
-RUN = ["README", "tutorial", "emissions", "commands", "security", "architecture"]
+RUN = ["README", "tutorial", "emissions", "commands", "security", "studies", "architecture"]
 BLOCK = re.compile(r"(?:`(?P<file>[\w.-]+)`:\n\n)?```(?P<kind>\w+)\n(?P<body>.*?)```", re.DOTALL)
 
 
