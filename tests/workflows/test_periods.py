@@ -5,6 +5,7 @@ import signal
 import pandas as pd
 import pytest
 from click.testing import CliRunner
+from pypower.case30 import case30
 
 import eedopf
 from eedopf.cli import main
@@ -149,6 +150,16 @@ def test_a_period_with_stranded_load_fails_alone(tmp_path):
     assert "2 periods; 1 failed, 1 feasible" in text
     assert "lies on an island" in text
     assert "agrees in 1 of the 1" in text
+
+
+def test_a_feasible_day_has_its_total_in_the_headline_and_its_areas_over_time():
+    rows = [(hour, "area:2", "load_mw", load_mw) for hour, load_mw in (("night", 30), ("noon", 50))]
+    scenario = pd.DataFrame(rows, columns=["period", "element", "column", "value"])
+    result = eedopf.solve(case30(), scenario=scenario, **QUICK)
+    assert f"a total cost of {result.objectives['cost']:,.3f}" in result._repr_html_()
+    axes = result.plot("schedule_by_area").axes[0]
+    assert [label.get_text() for label in axes.get_xticklabels()] == ["night", "noon"]
+    assert sorted(axes.get_legend_handles_labels()[1]) == ["area 1", "area 2", "area 3"]
 
 
 def test_a_day_with_no_point_at_all_is_still_written(tmp_path):

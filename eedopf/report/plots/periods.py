@@ -29,7 +29,7 @@ def _values(record: PeriodsRecord, value: Callable[[AcPeriodRow], float | None])
 def _time_axes(record: PeriodsRecord, label: str, wide: bool) -> tuple["Figure", "Axes", FloatArray]:
     """With the edges of the periods' steps, and with the periods that are not feasible marked."""
     figure, axes = style.new_axes("period", label, *((style.WIDE_INCHES, 3.8) if wide else ()))
-    edges = np.arange(len(record.periods) + 1) - 0.5
+    edges: FloatArray = np.arange(len(record.periods) + 1, dtype=np.float64) - 0.5
     failing = [(place - 0.5, 1) for place, row in enumerate(record.periods) if row.status != "feasible"]
     if failing:
         look = {"color": style.RED, "alpha": 0.14, "lw": 0, "label": "not feasible"}
