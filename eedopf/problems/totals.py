@@ -1,9 +1,19 @@
-"""Output, cost and emission summed over groups of units."""
+"""What units curtail, and output, cost and emission summed over groups of them."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
+import numpy as np
+
+from eedopf.model.arrays import FloatArray
+from eedopf.model.curves import Curve
 from eedopf.model.records.common import GroupRow
+
+
+def curtailed_mw(curves: Sequence[Curve], p_max_mw: FloatArray, p_mw: FloatArray) -> FloatArray:
+    """What each unit with no running cost could give and does not; NaN for the others."""
+    can_curtail = np.array([curve.is_free for curve in curves]) & (p_max_mw > 0) & np.isfinite(p_max_mw)
+    return np.where(can_curtail, np.maximum(p_max_mw - p_mw, 0), np.nan)
 
 
 class Share(NamedTuple):

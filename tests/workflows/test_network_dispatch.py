@@ -4,6 +4,7 @@ import pytest
 from pypower.api import case9, case30, case300, ppoption, runopf, runpf
 
 import eedopf
+from tests.support.network_files import small_case
 from tests.support.systems import ROOT, outputs
 
 QUIET = ppoption(VERBOSE=0, OUT_ALL=0)
@@ -97,3 +98,11 @@ def test_the_losses_settle_on_a_network_where_krons_b_bends_too_little():
     network = fast(as_floats(case300()))["network"]
     assert network["losses_agree"]
     assert network["rounds"] < 15
+
+
+def test_what_a_dispatchable_load_draws_is_not_curtailment():
+    case = small_case()
+    case["gen"] = np.vstack([case["gen"], [3, -10, 0, 0, 0, 1, 100, 1, 0, -30, *[0] * 11]])
+    case["gencost"] = np.vstack([case["gencost"], [2, 0, 0, 3, 0, 60, 0]])
+    load = fast(case)["unit_details"][-1]
+    assert (load["energy_mwh"], load["curtailed_mwh"]) == (pytest.approx(-30), None)

@@ -13,7 +13,7 @@ from eedopf.model.records.common import LimitRow
 from eedopf.model.units import Element
 from eedopf.problems.ac.problem import AcProblem
 from eedopf.problems.ac.solved import Solved
-from eedopf.problems.totals import Share, totals
+from eedopf.problems.totals import Share, curtailed_mw, totals
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,7 +94,7 @@ def _generators(problem: AcProblem, solved: Solved) -> list[GeneratorRow]:
     held_vm_pu = solved.setpoints.vm_pu[0, grid.held_position]
     vm_pu = np.where(generators.holds_voltage, held_vm_pu, solved.flows.vm_pu[0, generators.bus])
     pieces = [solved.curves.active.pieces[piece] for piece in solved.curves.active.piece_at(solved.p_mw[0])]
-    unused_mw = np.where(generators.p_max_mw > 0, np.maximum(generators.p_max_mw - solved.p_mw[0], 0), np.inf)
+    unused_mw = curtailed_mw(generators.curves, generators.p_max_mw, solved.p_mw[0])
     return [
         GeneratorRow(
             **identity(network, element),
@@ -113,9 +113,7 @@ def _generators(problem: AcProblem, solved: Solved) -> list[GeneratorRow]:
             area=network.buses.area[bus],
             cost=hourly["cost"][unit] if "cost" in hourly else None,
             emissions={name: values[unit] for name, values in hourly.items() if name != "cost"},
-            curtailed_mw=unused_mw[unit]
-            if generators.curves[unit].is_free and unused_mw[unit] < np.inf
-            else None,
+            curtailed_mw=unused_mw[unit],
         )
         for unit, (element, bus) in enumerate(
             zip(generators.elements, network.generators.bus[grid.generator_rows], strict=True)

@@ -10,6 +10,7 @@ from eedopf.model.records.dispatch import DispatchPoint, LossCoefficients, Perio
 from eedopf.model.system import LossFormula
 from eedopf.problems.dispatch.horizon import Horizon
 from eedopf.problems.dispatch.problem import DispatchProblem, by_period, objective_units
+from eedopf.problems.totals import curtailed_mw
 
 
 def status_of(violations: Sequence[LimitRow]) -> Status:
@@ -88,10 +89,7 @@ def _units(
 ) -> list[UnitRow]:
     units, limits = horizon.system.units, horizon.limits_mw
     totals = {quantity: values.sum(axis=0) for quantity, values in rates.items()}
-    curtailed_mwh = np.full(len(units), np.nan)
-    if "cost" in rates:
-        is_free = (horizon.rates("cost", horizon.room.high_mw) == horizon.rates("cost", 0 * p_mw)).all(axis=0)
-        curtailed_mwh[is_free] = np.maximum(limits.upper - p_mw, 0).sum(axis=0)[is_free]
+    curtailed_mwh = _curtailed_mwh(horizon, p_mw)
     return [
         UnitRow(
             name=name,
@@ -110,3 +108,12 @@ def _units(
         )
         for unit, name in enumerate(horizon.system.unit_names)
     ]
+
+
+def _curtailed_mwh(horizon: Horizon, p_mw: FloatArray) -> FloatArray:
+    """By unit; NaN for one that is free in no period."""
+    hourly_mw = np.empty_like(p_mw)
+    for _, members in horizon.curve_sets:
+        curves = horizon.periods[members[0]].units.curves
+        hourly_mw[members] = curtailed_mw(curves, horizon.limits_mw.upper[members], p_mw[members])
+    return np.where(np.isnan(hourly_mw).all(axis=0), np.nan, np.nansum(hourly_mw, axis=0))
