@@ -11,7 +11,7 @@ from eedopf.model.records.dispatch import DispatchPoint, NetworkFlow
 from eedopf.model.system import LossFormula
 from eedopf.problems.ac import audit
 from eedopf.problems.ac.solved import Solved
-from eedopf.problems.dispatch.describe import status_of
+from eedopf.problems.dispatch.describe import status_of, unit_fields
 from eedopf.problems.goal import Goal
 from eedopf.workflows.ac_task import AcTask
 from eedopf.workflows.compromise import Request
@@ -147,7 +147,7 @@ def _with_network(
     changes = {
         "status": status_of(violations),
         "violations": violations,
-        "unit_details": units,
+        **unit_fields(units),
         "periods": rows,
     }
     return DispatchPoint.model_validate({**dict(point), **changes})

@@ -151,3 +151,8 @@ def test_terminal_text_loads_no_drawing_library(tmp_path):
     )
     run = subprocess.run([sys.executable, "-c", script], cwd=tmp_path, capture_output=True, text=True)
     assert run.stdout.splitlines()[-1] == "[]", run.stderr
+
+
+@pytest.mark.parametrize("kind", ["day", "system front"])
+def test_a_dispatch_shows_its_totals_by_fuel(kind):
+    assert "By fuel fuel output" in said(record(kind))

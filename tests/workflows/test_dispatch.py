@@ -143,3 +143,17 @@ def test_the_exit_status_tells_an_answer_from_none_and_from_bad_input(demand, st
     assert run.exit_code == status
     if status < 2:
         assert json.loads(run.stdout)["units"] == ["G1", "G2", "G3"]
+
+
+def test_a_schedule_is_summed_by_fuel():
+    rows = linear_units(3, fuel="gas")
+    rows[0] |= {"fuel": "wind", "cost_c1": 0.0}
+    result = dispatched(Plain(rows, [60.0, 230.0]))
+    # Wind gives 60 and 100 MW. Gas gives 100 MW at 20 $/MWh and 30 MW at 30 $/MWh.
+    assert [
+        (row["name"], row["output_mw"], row["cost"], row["curtailed_mw"]) for row in result["by_fuel"]
+    ] == [
+        ("wind", pytest.approx(160), 0, pytest.approx(40)),
+        ("gas", pytest.approx(130), pytest.approx(2900), None),
+    ]
+    assert result["by_area"] == []

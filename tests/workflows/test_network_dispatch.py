@@ -106,3 +106,11 @@ def test_what_a_dispatchable_load_draws_is_not_curtailment():
     case["gencost"] = np.vstack([case["gencost"], [2, 0, 0, 3, 0, 60, 0]])
     load = fast(case)["unit_details"][-1]
     assert (load["energy_mwh"], load["curtailed_mwh"]) == (pytest.approx(-30), None)
+
+
+def test_a_dispatch_on_a_network_is_summed_by_area():
+    case = small_case()
+    case["bus"][1, 6] = 2
+    result = fast(case)
+    by_area = {row["name"]: row["output_mw"] for row in result["by_area"]}
+    assert by_area == dict(zip("12", outputs(result)[0], strict=True))

@@ -13,6 +13,7 @@ from eedopf.model.records.common import (
     Bound,
     Compromise,
     Diagnosis,
+    GroupRow,
     Header,
     LimitRow,
     Number,
@@ -89,6 +90,9 @@ class DispatchPoint(Record):
     objectives: dict[str, Number]
     units: list[str]
     unit_details: list[UnitRow]
+    #: Sums of `unit_details`. Only a network's units have an area.
+    by_fuel: list[GroupRow] = Field(default_factory=list)
+    by_area: list[GroupRow] = Field(default_factory=list)
     periods: list[PeriodRow]
     #: Kinds: `balance`, `p_min`, `p_max`, `zone`, `ramp_up`, `ramp_down`, `cap`, and a network's.
     violations: list[LimitRow]

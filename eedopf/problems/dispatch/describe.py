@@ -1,6 +1,7 @@
 """A dispatch as the rows of a result."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from eedopf.model.records.dispatch import DispatchPoint, LossCoefficients, Perio
 from eedopf.model.system import LossFormula
 from eedopf.problems.dispatch.horizon import Horizon
 from eedopf.problems.dispatch.problem import DispatchProblem, by_period, objective_units
-from eedopf.problems.totals import curtailed_mw
+from eedopf.problems.totals import Share, curtailed_mw, totals
 
 
 def status_of(violations: Sequence[LimitRow]) -> Status:
@@ -65,11 +66,20 @@ def describe(
         status=status_of(violations),
         objectives=dict(problem.all_objectives(p_mw)),
         units=system.unit_names,
-        unit_details=_units(horizon, p_mw, rates, fuels),
+        **unit_fields(_units(horizon, p_mw, rates, fuels)),
         periods=periods,
         violations=violations,
         binding=list(binding),
     )
+
+
+def unit_fields(units: list[UnitRow]) -> dict[str, Any]:
+    """The fields of a `DispatchPoint` that hold these rows and their sums."""
+    return {
+        "unit_details": units,
+        "by_fuel": totals(Share(u.fuel, u.energy_mwh, u.cost, u.emissions, u.curtailed_mwh) for u in units),
+        "by_area": totals(Share(u.area, u.energy_mwh, u.cost, u.emissions, u.curtailed_mwh) for u in units),
+    }
 
 
 def _fuels(horizon: Horizon, p_mw: FloatArray) -> list[list[str]]:
@@ -88,7 +98,7 @@ def _units(
     horizon: Horizon, p_mw: FloatArray, rates: dict[str, FloatArray], fuels: list[list[str]]
 ) -> list[UnitRow]:
     units, limits = horizon.system.units, horizon.limits_mw
-    totals = {quantity: values.sum(axis=0) for quantity, values in rates.items()}
+    sums = {quantity: values.sum(axis=0) for quantity, values in rates.items()}
     curtailed_mwh = _curtailed_mwh(horizon, p_mw)
     return [
         UnitRow(
@@ -102,8 +112,8 @@ def _units(
             p_initial_mw=units.p_initial_mw[unit],
             zones_mw=units.curves[unit].zones_mw,
             energy_mwh=p_mw[:, unit].sum(),
-            cost=totals["cost"][unit] if "cost" in totals else None,
-            emissions={quantity: total[unit] for quantity, total in totals.items() if quantity != "cost"},
+            cost=sums["cost"][unit] if "cost" in sums else None,
+            emissions={quantity: total[unit] for quantity, total in sums.items() if quantity != "cost"},
             curtailed_mwh=curtailed_mwh[unit],
         )
         for unit, name in enumerate(horizon.system.unit_names)

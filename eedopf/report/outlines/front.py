@@ -169,7 +169,8 @@ def _point_sections(record: FrontRecord, title: str) -> Iterator[Section]:
         )
         yield Section("Security of that point", *security_blocks(record, point.security))
     elif dispatch := record.dispatch_point:
-        yield Section(title, *schedule.dispatch_blocks(record, dispatch))
+        by_fuel = group_table(record, "fuel", dispatch.by_fuel, unit=schedule.energy_unit(dispatch))
+        yield Section(title, *schedule.dispatch_blocks(record, dispatch), by_fuel)
 
 
 def _search_section(record: FrontRecord) -> Section:

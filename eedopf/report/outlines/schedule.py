@@ -7,7 +7,6 @@ from eedopf.errors import listed
 from eedopf.model.records.common import Header
 from eedopf.model.records.dispatch import DispatchPoint, PeriodRow, UnitRow
 from eedopf.model.records.front import PeriodSetting
-from eedopf.problems.totals import Share, totals
 from eedopf.report.numerals import alike, fixed, number, short, span, whole, with_unit
 from eedopf.report.outline import Block, Facts, Table
 from eedopf.report.outlines.answer import labelled
@@ -128,9 +127,5 @@ def output_table(units: Sequence[str], periods: Sequence[PeriodRow | PeriodSetti
 
 
 def total_blocks(record: Header, point: DispatchPoint) -> Iterator[Block | None]:
-    for kind in ("fuel", "area"):
-        groups = totals(
-            Share(getattr(row, kind), row.energy_mwh, row.cost, row.emissions, row.curtailed_mwh)
-            for row in point.unit_details
-        )
-        yield from group_blocks(record, kind, groups, unit=energy_unit(point))
+    yield from group_blocks(record, "fuel", point.by_fuel, unit=energy_unit(point))
+    yield from group_blocks(record, "area", point.by_area, unit=energy_unit(point))

@@ -24,7 +24,6 @@ from eedopf.model.records.front import (
 )
 from eedopf.problems.ac.describe import counts
 from eedopf.problems.goal import Goal
-from eedopf.problems.totals import Share, totals
 from eedopf.search.algorithms import Plan
 from eedopf.search.pareto import REFERENCE, Scale, best_in_each
 from eedopf.workflows.ac_task import AcTask
@@ -223,16 +222,17 @@ def _front_point(full: Full, refined: bool) -> FrontPoint:
             "generators": _cut(full.generators, GeneratorSetting),
             "taps": _cut(full.taps, TapSetting),
             "shunts": _cut(full.shunts, ShuntSetting),
-            "by_fuel": full.by_fuel,
             "verification": full.verification,
         }
     else:
-        shares = (
-            Share(u.fuel, u.energy_mwh, u.cost, u.emissions, u.curtailed_mwh) for u in full.unit_details
-        )
-        of_kind = {"periods": _cut(full.periods, PeriodSetting), "by_fuel": totals(shares)}
+        of_kind = {"periods": _cut(full.periods, PeriodSetting)}
     return FrontPoint(
-        status=full.status, objectives=full.objectives, refined=refined, violations=full.violations, **of_kind
+        status=full.status,
+        objectives=full.objectives,
+        refined=refined,
+        by_fuel=full.by_fuel,
+        violations=full.violations,
+        **of_kind,
     )
 
 
