@@ -6,6 +6,7 @@ import sys
 import pytest
 from rich.console import Console
 
+import eedopf
 from eedopf.model.records.ac import ElementRow, SkippedOutage, Verification
 from eedopf.model.records.common import LimitRow
 from eedopf.report.terminal import print_record
@@ -156,3 +157,8 @@ def test_terminal_text_loads_no_drawing_library(tmp_path):
 @pytest.mark.parametrize("kind", ["day", "system front"])
 def test_a_dispatch_shows_its_totals_by_fuel(kind):
     assert "By fuel fuel output" in said(record(kind))
+
+
+def test_a_compromise_that_only_its_bounds_name_is_headed_by_all_its_objectives():
+    found = eedopf.dispatch("abido6", bounds="cost=600:640,emission=0.19:0.23", iterations=5)
+    assert "the compromise of cost and emission," in said(found._record)

@@ -1,12 +1,13 @@
 """The parts of any optimised answer: its headline, its objectives, its compromise and its search."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from functools import partial
 
 from eedopf.model.problem import sense
 from eedopf.model.records.ac import SolveRecord
 from eedopf.model.records.common import Compromise, Header, Number, Refinement, Search
 from eedopf.model.records.dispatch import DispatchRecord
+from eedopf.model.records.front import FrontRecord
 from eedopf.report.numerals import change, counted, fixed, number, quantity, short, with_unit
 from eedopf.report.outline import Facts, KeyFigure, Line, Section, Table
 from eedopf.report.plots.search import convergence, memberships
@@ -15,7 +16,10 @@ Optimised = SolveRecord | DispatchRecord
 
 
 def asked_objectives(record: Header) -> list[str]:
-    return list(record.settings.get("objectives") or record.settings.get("weights") or ["cost"])
+    if isinstance(record, FrontRecord):
+        return record.axes
+    named = (record.settings.get(keyword) for keyword in ("objectives", "weights", "bounds"))
+    return list(next(filter(None, named), ["cost"]))
 
 
 def joined(names: list[str]) -> str:
@@ -63,14 +67,11 @@ def stopped(record: Header) -> list[Line]:
 
 
 def key_figures(
-    record: Header,
-    objectives: Mapping[str, Number],
-    before: Mapping[str, Number] | None = None,
-    first: Sequence[str] = (),
+    record: Header, objectives: Mapping[str, Number], before: Mapping[str, Number] | None = None
 ) -> list[KeyFigure]:
     """Those that were asked for come first."""
     figures = []
-    for name in dict.fromkeys([*(first or asked_objectives(record)), *objectives]):
+    for name in dict.fromkeys([*asked_objectives(record), *objectives]):
         if (value := objectives.get(name)) is not None:
             old = (before or {}).get(name)
             remark = "" if old is None else f"was {number(old)} ({change(value, old)})".removesuffix(" ()")

@@ -206,7 +206,7 @@ def _explorer(record: FrontRecord, compromise: FrontCompromise) -> dict[str, Any
         }
 
     def explored(point: FrontPoint) -> dict[str, Any]:
-        figures = answer.key_figures(record, point.objectives, first=record.axes)
+        figures = answer.key_figures(record, point.objectives)
         costs = [
             [with_unit(f"{name} abatement", unit), number(point.abatement_cost.get(name), 4)]
             for name, unit in record.abatement_units.items()
