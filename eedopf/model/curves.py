@@ -101,6 +101,14 @@ class Piece:
     formulas: Mapping[str, Formula] = field(default_factory=dict)
     fuel: str = ""
 
+    def formula(self, quantity: str) -> Formula:
+        """0 where it has none."""
+        return self.formulas.get(quantity, Formula())
+
+
+def formula_table(pieces: Sequence[Piece], quantity: str) -> FormulaTable:
+    return FormulaTable.of([piece.formula(quantity) for piece in pieces])
+
 
 @dataclass(frozen=True)
 class Curve:
@@ -179,10 +187,7 @@ class CurveSet:
         for unit, curve in enumerate(curves):
             self._borders_mw[: counts[unit] - 1, unit] = [_border_mw(*two) for two in pairwise(curve.pieces)]
         names = dict.fromkeys(name for curve in curves for name in curve.quantities)
-        self._formulas = {
-            name: FormulaTable.of([piece.formulas.get(name, Formula()) for piece in self.pieces])
-            for name in names
-        }
+        self._formulas = {name: formula_table(self.pieces, name) for name in names}
         #: The quantities that every unit has a formula for.
         self.quantities = tuple(name for name in names if all(name in c.quantities for c in curves))
 

@@ -15,7 +15,7 @@ from eedopf.exact.ac.equations import scatter
 from eedopf.exact.ac.limiter import pick
 from eedopf.exact.program import Program, Trial
 from eedopf.model.arrays import FloatArray, IntArray
-from eedopf.model.curves import Curve, Formula, FormulaTable, Piece
+from eedopf.model.curves import Curve, Piece, formula_table
 from eedopf.model.limits import Band
 
 #: For each unit with a choice, the position of its piece.
@@ -65,7 +65,7 @@ class SmoothCurves:
         """The pieces nearest to these outputs; the cheaper, where two touch."""
 
         def remoteness(piece: Piece, p: float) -> tuple[float, float]:
-            return max(piece.low_mw - p, p - piece.high_mw, 1e-9), _formula(piece, "cost")(p)
+            return max(piece.low_mw - p, p - piece.high_mw, 1e-9), piece.formula("cost")(p)
 
         return tuple(
             min(range(len(pieces)), key=lambda k: remoteness(pieces[k], p_mw[unit]))
@@ -86,7 +86,7 @@ class SmoothCurves:
         )
 
     def _values(self, units: IntArray, pieces: Sequence[Piece], quantity: str) -> Any:
-        formulas = FormulaTable.of([_formula(piece, quantity) for piece in pieces])
+        formulas = formula_table(pieces, quantity)
         middle_mw = np.array([piece.low_mw + piece.high_mw for piece in pieces]) / 2
         signs = formulas.valve_sign(np.nan_to_num(middle_mw, posinf=0, neginf=0))
         return formulas.value(pick(self._p_mw, units), casadi, signs)
@@ -98,7 +98,7 @@ class SmoothCurves:
         pieces = [piece for unit in units for piece in self._pieces[unit]]
         owner = np.repeat(np.arange(len(units)), [len(self._pieces[unit]) for unit in units])
         # In units of the steepest slope, so that these variables move as a per-unit output does.
-        slopes = FormulaTable.of([_formula(piece, quantity) for piece in pieces]).coefficients[1:]
+        slopes = formula_table(pieces, quantity).coefficients[1:]
         scale = float(np.abs(slopes).max(initial=0) * self._base_mva) or 1.0
         tops = np.array([max(_corner_values(self._pieces[unit], quantity)[1]) for unit in units]) / scale
         # The upper bound keeps a variable from drifting where its quantity has no weight.
@@ -110,25 +110,21 @@ class SmoothCurves:
         return scale * casadi.sum1(above.symbol)
 
 
-def _formula(piece: Piece, quantity: str) -> Formula:
-    return piece.formulas.get(quantity, Formula())
-
-
 def _is_smooth(pieces: Sequence[Piece], quantity: str) -> bool:
-    first = _formula(pieces[0], quantity)
-    same = all(_formula(piece, quantity) == first for piece in pieces)
+    first = pieces[0].formula(quantity)
+    same = all(piece.formula(quantity) == first for piece in pieces)
     return same and not (first.has_valve_points and len(pieces) > 1)
 
 
 def _corner_values(pieces: Sequence[Piece], quantity: str) -> tuple[FloatArray, FloatArray]:
     """Both ends of every piece, and each piece's own value there."""
     corners_mw = np.array([[piece.low_mw for piece in pieces], [piece.high_mw for piece in pieces]])
-    values = FormulaTable.of([_formula(piece, quantity) for piece in pieces]).value(corners_mw)
+    values = formula_table(pieces, quantity).value(corners_mw)
     return corners_mw.ravel(), values.ravel()
 
 
 def _is_convex_and_linear(pieces: Sequence[Piece], quantity: str) -> bool:
-    formulas = FormulaTable.of([_formula(piece, quantity) for piece in pieces])
+    formulas = formula_table(pieces, quantity)
     if formulas.coefficients[2:].any() or formulas.valve_e.any() or formulas.zeta.any():
         return False
     corners_mw, values = _corner_values(pieces, quantity)

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from eedopf.model.arrays import BoolArray, FloatArray, IntArray
-from eedopf.model.curves import Curve, Formula, FormulaTable, Piece
+from eedopf.model.curves import Curve, FormulaTable, Piece, formula_table
 from eedopf.problems.dispatch.horizon import Horizon
 
 #: Where two fuels touch, the border belongs to the cheaper. The other's piece ends this short of it.
@@ -33,7 +33,7 @@ class Pieces:
         distinct, rows, slot = _distinct_pieces(horizon, quantities if valve_points else [])
 
         def table(quantity: str) -> FormulaTable:
-            return FormulaTable.of([piece.formulas.get(quantity, Formula()) for piece in distinct]).take(rows)
+            return formula_table(distinct, quantity).take(rows)
 
         tables = [
             _with_balance_terms(horizon, name, table(quantity), slot)
