@@ -48,7 +48,7 @@ def assemble(blueprint: Blueprint, place: str, notices: list[str]) -> Assembly:
     if blueprint.network and isinstance(units, Generators):
         model = replace(blueprint.network, generators=units, pollutants=fleet.pollutants)
         model = with_options(with_changes(model, scenario), blueprint.options, place)
-        running = model.generators.in_service & model.buses.in_service[model.generators.bus]
+        running = model.running
         losses = blueprint.losses and _losses_of(blueprint.losses, running, fleet, place)
     else:
         running, losses = np.ones(len(units), dtype=bool), blueprint.losses

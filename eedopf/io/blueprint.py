@@ -148,7 +148,7 @@ class _Reader:
             return None
         covered = [np.arange(len(units))]
         if network:
-            running = network.generators.in_service & network.buses.in_service[network.generators.bus]
+            running = network.running
             covered.insert(0, np.flatnonzero(running))
             for (kind, rows, key), change in scenario.common.items():
                 if (kind, key) == ("generator", "in_service"):

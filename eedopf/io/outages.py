@@ -84,7 +84,7 @@ def _of_element(text: str, network: Network, place: str) -> Outage:
 
 def _of_generator(text: str, network: Network, place: str) -> Outage:
     generator, generators = find_generator(network, text, place), network.generators
-    if not (generators.in_service[generator] and network.buses.in_service[generators.bus[generator]]):
+    if not network.running[generator]:
         raise InputError(f"{place}: {network.generator_label(generator)} is already out of service.")
     return Outage(generators.elements[generator].key, (), (generator,))
 
@@ -94,11 +94,8 @@ def _of_branches(found: list[int], network: Network, place: str) -> Outage:
     element = branches.elements[found[0]]._replace(part="")
     # One winding cannot trip without the others.
     windings = find_branches(network, element.key, place)
-    closed = [
-        row
-        for row in windings
-        if branches.in_service[row] and network.buses.in_service[branches.bus[row]].all()
-    ]
+    is_closed = network.closed
+    closed = [row for row in windings if is_closed[row]]
     if not closed:
         raise InputError(f"{place}: {network.branch_label(found[0])} is already open, out of service.")
     return Outage(element.key, tuple(closed), ())

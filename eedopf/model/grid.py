@@ -131,12 +131,10 @@ def components(size: int, pairs: IntArray) -> IntArray:
 def energise(network: Network, place: str) -> Grid:
     """The grid of what is in service and connected to a source. `place` names the input in errors."""
     buses, generators, branches = network.buses, network.generators, network.branches
-    closed = branches.in_service & buses.in_service[branches.bus].all(axis=1)
+    closed, running = network.closed, network.running
     fused = np.column_stack([np.arange(len(buses)), buses.same_as])
     group = components(len(buses), np.vstack([fused, branches.bus[closed & branches.is_tie]]))
     island = components(len(buses), np.vstack([fused, branches.bus[closed]]))
-    running = generators.in_service & buses.in_service[generators.bus]
-
     notices: list[str] = []
     live = _live_buses(network, island, running, place, notices)
     bus_of_node = np.sort(np.flatnonzero(live)[np.unique(group[live], return_index=True)[1]])

@@ -149,6 +149,16 @@ class Network:
     def input_bus_count(self) -> int:
         return sum(element.table == "bus" for element in self.buses.elements)
 
+    @property
+    def running(self) -> BoolArray:
+        """The generators that are in service, on a bus that is."""
+        return self.generators.in_service & self.buses.in_service[self.generators.bus]
+
+    @property
+    def closed(self) -> BoolArray:
+        """The branches that are in service, between buses that are."""
+        return self.branches.in_service & self.buses.in_service[self.branches.bus].all(axis=1)
+
     def bus_label(self, bus: Position) -> str:
         element = self.buses.elements[bus]
         return f"bus {element.number}" if element.table == "bus" else f"inner node of {element.key}"

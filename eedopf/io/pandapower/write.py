@@ -66,14 +66,10 @@ def _change_loads(net: Any, read: Network, network: Network) -> None:
         pp.create_loads(net, net.bus.index[new.bus[rows]], more_mva.real, more_mva.imag, name=labels)
 
 
-def _closed(network: Network) -> BoolArray:
-    return network.branches.in_service & network.buses.in_service[network.branches.bus].all(axis=1)
-
-
 def _change_branches(net: Any, read: Network, network: Network) -> None:
     old, new = read.branches, network.branches
-    closed = _closed(network)
-    for name, _, rows, index in by_table(new.elements, np.flatnonzero(closed != _closed(read))):
+    closed = network.closed
+    for name, _, rows, index in by_table(new.elements, np.flatnonzero(closed != read.closed)):
         if name in ("line", "trafo", "impedance"):
             write(net[name], index, in_service=closed[rows])
         elif name == "switch":
