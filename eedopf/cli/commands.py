@@ -133,9 +133,9 @@ def report(directory: Path) -> None:
     """
     from eedopf.report.files import write_report
     from eedopf.report.terminal import print_record
-    from eedopf.result.folder import RESULT_FILE, read_record
+    from eedopf.result.folder import read_record, result_file
 
-    file = directory / RESULT_FILE if directory.is_dir() else directory
+    file = result_file(directory)
     record = read_record(file)
     print_record(record)
     click.echo(f"Report: {write_report(file.parent, record).resolve()}", err=True)

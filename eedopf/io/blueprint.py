@@ -25,6 +25,7 @@ from eedopf.model.network import Generators, Network
 from eedopf.model.system import LossFormula
 from eedopf.model.units import Element, Units
 from eedopf.options.groups import CaseOptions
+from eedopf.options.settings import DEFINITIONS
 
 _NETWORK_OPTIONS = ("taps", "shunts", "tap_step", "voltage", "load_voltage", "max_loading", "open")
 
@@ -86,8 +87,8 @@ class _Reader:
         for keyword in ("per_unit", "cost_order", "emission_order"):
             if getattr(self.options, keyword) is not None and not self._users_tables:
                 raise InputError(
-                    f"{_flag(keyword)} has no meaning here: it says how to read a table of your own, "
-                    "and none is given."
+                    f"{DEFINITIONS[keyword].flag} has no meaning here: it says how to read a table of your "
+                    "own, and none is given."
                 )
         if self.options.per_unit is not None:
             tables = listed(dict.fromkeys(self._users_tables))
@@ -98,7 +99,8 @@ class _Reader:
         if source.network_input is None:
             for keyword in (keyword for keyword in _NETWORK_OPTIONS if keyword in inputs.options):
                 raise InputError(
-                    f"{_flag(keyword)} has no meaning for {source.origin}, a dispatch system with no network."
+                    f"{DEFINITIONS[keyword].flag} has no meaning for {source.origin}, a dispatch system "
+                    "with no network."
                 )
             if file := inputs.table("taps") or inputs.table("shunts"):
                 raise InputError(
@@ -159,10 +161,6 @@ class _Reader:
         chosen = next(rows for rows in covered if len(rows) == len(losses.b0))
         require_plausible(losses, units.p_max_mw[chosen], file.label, self._notices)
         return losses if len(chosen) == len(units) else _spread(losses, chosen, len(units))
-
-
-def _flag(keyword: str) -> str:
-    return "--" + keyword.replace("_", "-")
 
 
 def _blank_units(elements: Sequence[Element]) -> Units:

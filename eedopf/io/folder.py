@@ -15,8 +15,7 @@ from eedopf.io.tables.losses import losses_text
 from eedopf.io.tables.prefill import fuels_text, shunts_text, taps_text, units_text
 from eedopf.io.tables.source import TABLE_SUFFIXES
 from eedopf.model.network import Network
-
-__all__ = ["losses_text", "write_case_folder", "write_inputs"]
+from eedopf.options.settings import DEFINITIONS
 
 #: What neither a side table nor the unchanged network file can hold.
 _RUN_OPTIONS = ("voltage", "load_voltage", "max_loading", "load_scale", "open", "scenario")
@@ -27,7 +26,7 @@ def write_case_folder(case: Case, folder: str | os.PathLike[str]) -> list[Path]:
     for keyword in (keyword for keyword in _RUN_OPTIONS if keyword in case.options):
         if keyword != "load_scale" or (case.network_input and case.options[keyword] != 1):
             raise InputError(
-                f"--{keyword.replace('_', '-')} cannot be kept in a case's folder. Write the folder "
+                f"{DEFINITIONS[keyword].flag} cannot be kept in a case's folder. Write the folder "
                 "without it, and give it when you solve."
             )
     files = _prefilled(case)

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from pydantic import ValidationError
 
 from eedopf.errors import InputError
@@ -14,12 +15,14 @@ from eedopf.io.files import csv_text, write_atomic
 from eedopf.io.folder import write_inputs
 from eedopf.io.networks import solved_file
 from eedopf.io.points import points_text, read_points
+from eedopf.io.tables.losses import losses_text
 from eedopf.model.records.ac import CheckRecord, SolveRecord
 from eedopf.model.records.common import FORMAT, Header
 from eedopf.model.records.compare import CompareRecord
 from eedopf.model.records.dispatch import DispatchRecord, SystemCheckRecord
 from eedopf.model.records.front import FrontRecord
 from eedopf.model.records.runs import PeriodsRecord, StudyRecord
+from eedopf.model.system import LossFormula
 from eedopf.options.settings import Settings
 from eedopf.report.files import write_report
 from eedopf.result.gathered import markup_files, tables_of
@@ -47,6 +50,11 @@ def record_type(fields: dict[str, Any]) -> type[Header] | None:
         "run": StudyRecord,
     }
     return types.get(str(fields.get("command")))
+
+
+def result_file(path: Path) -> Path:
+    """`path` is a result.json, or the folder that holds one."""
+    return path / RESULT_FILE if path.is_dir() else path
 
 
 def read_record(file: Path) -> Header:
@@ -124,6 +132,9 @@ def _files_of_case(record: Header, case: Case) -> Iterator[tuple[str, str | byte
     if record.command in ("solve", "dispatch", "front"):
         yield "point.csv", points_text(case, read_points(record.model_dump(mode="json"), case))
     if isinstance(record, DispatchRecord) and (found := record.loss_coefficients):
-        yield "losses.csv", csv_text(None, [*found.b_per_mw, found.b0, [found.b00_mw]])
+        yield (
+            "losses.csv",
+            losses_text(LossFormula(np.array(found.b_per_mw), np.array(found.b0), found.b00_mw)),
+        )
     if (point := network_answer(record)) and all(bus.vm_pu is not None for bus in point.buses):
         yield solved_file(*solved_network(point, case))

@@ -104,5 +104,5 @@ class Result:
 
 def read_result(path: str | os.PathLike[str]) -> Result:
     """Opens a result.json, or the folder that holds one."""
-    file = Path(path) / folder.RESULT_FILE if Path(path).is_dir() else Path(path)
+    file = folder.result_file(Path(path))
     return Result(folder.read_record(file), inputs=file.parent / folder.INPUTS)

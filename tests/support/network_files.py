@@ -1,12 +1,9 @@
 """What the tests of network files share: the trap files, solved points and a comparison of models."""
 
-import copy
-import warnings
 from dataclasses import fields
 from pathlib import Path
 
 import numpy as np
-from pypower.api import ppoption, runpf
 
 from eedopf.io.networks import NetworkInput, read_network
 from eedopf.model.grid import energise
@@ -112,13 +109,6 @@ def random_case(seed: int) -> dict:
     branch[-1, 10] = 0
     gencost = np.column_stack([np.tile([2, 0, 0, 3], (units, 1)), rng.random((units, 3)) * [0.1, 30, 100]])
     return {"version": "2", "baseMVA": 100.0, "bus": bus, "gen": gen, "branch": branch, "gencost": gencost}
-
-
-def pypower_flow(case: dict) -> dict:
-    with warnings.catch_warnings(action="ignore"):
-        solved, converged = runpf(copy.deepcopy(case), ppoption(VERBOSE=0, OUT_ALL=0))
-    assert converged
-    return solved
 
 
 def damaged(content: bytes, rng: np.random.Generator, insertions: list[bytes]) -> bytes:

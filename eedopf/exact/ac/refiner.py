@@ -55,16 +55,15 @@ class AcRefiner:
             self._rebase(run)
         outcome = run.outcome
         point = run.x if not len(self.problem.controls.stepped) else self.problem.controls.allowed(run.x)
-        detail = run.marginals if outcome.solution.converged else None
+        converged = outcome.solution.converged
         return Refined(
-            point,
-            "ipopt",
-            outcome.solution.message,
-            None,
-            outcome.cap_prices,
-            relaxation,
-            detail,
-            detail is None,
+            x=point,
+            method="ipopt",
+            message=outcome.solution.message,
+            cap_prices=outcome.cap_prices,
+            relaxation=relaxation,
+            detail=run.marginals if converged else None,
+            failed=not converged,
         )
 
     def _rebase(self, run: Run) -> None:

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 from eedopf.errors import InputError
-from eedopf.io.folder import losses_text
+from eedopf.io.tables.losses import losses_text
 from tests.support.tables import DATA, load, plain
 
 B = [[2e-4, 1e-5, -2e-5], [1e-5, 3e-4, 0.0], [-2e-5, 0.0, 1e-4]]
