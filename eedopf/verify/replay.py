@@ -81,7 +81,10 @@ def _compared(net: Any, network: Network, point: OperatingPoint, placed: list[El
     vm_pu, va_degree = solved.vm_pu.to_numpy(), solved.va_degree.to_numpy()
     # A bus that only one of the two energises differs by its whole voltage.
     vm_difference = np.abs(np.nan_to_num(vm_pu) - np.nan_to_num(point.vm_pu[:count])).max()
-    va_difference = np.nan_to_num(np.abs((va_degree - point.va_degree[:count] + 180) % 360 - 180)).max()
+    # A lone bus has no angle to speak of, and pandapower then ignores the one that it is given.
+    off_degree = np.abs((va_degree - point.va_degree[:count] + 180) % 360 - 180)
+    is_joined = np.isin(np.arange(count), network.branches.bus[network.branches.in_service])
+    va_difference = np.nan_to_num(off_degree[is_joined]).max(initial=0)
 
     # Units on one node may share their output in any way, so each node's sum is compared.
     units = network.generators

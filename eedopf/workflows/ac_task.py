@@ -10,14 +10,15 @@ from eedopf.errors import InputError, listed, unknown
 from eedopf.exact.method import Refined
 from eedopf.io.case import Case
 from eedopf.model.arrays import FloatArray
-from eedopf.model.grid import energise
 from eedopf.model.limits import TOLERANCE_PU
 from eedopf.model.network import Network
 from eedopf.model.problem import Problem
 from eedopf.model.records.ac import AcPoint, Verification
 from eedopf.model.records.common import LimitRow
+from eedopf.options.groups import CONTROL_KINDS
 from eedopf.options.parsers import name_of
 from eedopf.options.settings import Settings
+from eedopf.powerflow.references import dispatchable_grid
 from eedopf.problems.ac import audit
 from eedopf.problems.ac.describe import Marginals, counts, describe
 from eedopf.problems.ac.objectives import NETWORK_OBJECTIVES
@@ -46,6 +47,8 @@ def ac_problem(
     """`network` replaces the case's own."""
     network = network or network_of(case, settings.command)
     settings.refuse("demand losses", "is for fast mode. On a network use dispatch, or --load-scale.")
+    if "taps" not in settings.case.controls:
+        settings.refuse("tap_step", "has no effect, since --controls leaves out taps.")
     functions = {name_of(entry): entry for entry in settings.goal.objectives or () if callable(entry)}
     of_curves = list(dict.fromkeys(["cost", "emission", *network.pollutants]))
     for name in objectives:
@@ -59,7 +62,7 @@ def ac_problem(
             case.require(name)
         elif name not in functions and name not in NETWORK_OBJECTIVES:
             raise unknown("objective", name, [*of_curves, *NETWORK_OBJECTIVES, *functions])
-    grid = energise(network, case.name)
+    grid = dispatchable_grid(network, case.name)
     return AcProblem(grid, objectives, functions, settings.case.controls, settings.search.threads)
 
 
@@ -159,6 +162,7 @@ class AcTask(Task):
             notices.append(
                 "Where a generator's bus has no voltage limit, its set-point stays within 0.9 to 1.1 p.u."
             )
+        notices += self._idle_options()
         solvable = [
             p
             for p in points
@@ -170,6 +174,24 @@ class AcTask(Task):
             )
         return notices
 
+    def _idle_options(self) -> list[str]:
+        """Kinds of control that were asked for, or are all that is left, and of which there are none."""
+        if self.settings.command in ("check", "dispatch"):
+            return []
+        asked = self.settings.given.get("controls", ())
+        hints = {"taps": " (--taps all frees every transformer)", "shunts": " (--shunts names them)"}
+        empty = [kind.name for kind in self.ac.controls.kinds if not len(kind.columns)]
+        if not self.ac.names:
+            hint = "".join(hints.get(name, "") for name in asked)
+            return [f"Nothing may move{hint}, so the answer is the input's own point."]
+        if set(asked) == set(CONTROL_KINDS):
+            return []
+        return [
+            f"--controls names {name}, but this case has none{hints.get(name, '')}."
+            for name in empty
+            if name in asked
+        ]
+
 
 def _without(table: Any, rows: Any) -> Any:
     in_service = table.in_service.copy()
@@ -180,12 +202,13 @@ def _without(table: Any, rows: Any) -> Any:
 def _with_verification(point: AcPoint, verification: Verification | None) -> AcPoint:
     if verification is None or verification.agrees:
         return point.model_copy(update={"verification": verification})
-    row = LimitRow(
-        kind="verification",
-        element="pandapower's voltages",
-        limit=0,
-        value=verification.vm_difference_pu,
-        unit="p.u.",
-    )
+    differences = {
+        "p.u.": ("voltages", verification.vm_difference_pu, 1),
+        "degree": ("angles", verification.va_difference_degree, 1e-3),
+        "MVA": ("outputs", verification.power_difference_mva, 1e-3),
+    }
+    unit = max(differences, key=lambda name: (differences[name][1] or 0) * differences[name][2])
+    what, difference, _ = differences[unit]
+    row = LimitRow(kind="verification", element=f"pandapower's {what}", limit=0, value=difference, unit=unit)
     changes = {"verification": verification, "status": "infeasible", "violations": [row, *point.violations]}
     return point.model_copy(update=changes)

@@ -99,6 +99,11 @@ def answer(optimiser: Optimiser, request: Request) -> Answer:
     ]
     optimum = _at_least_as_good(optimiser, optimiser.optimum(goal, "compromise"), payoff)
     values = optimum.best.objectives
+    if optimum.best.feasible and (unmet := [name for name, mu in goal.memberships(values).items() if mu < 0]):
+        notices.append(
+            f"No point was found within all the bounds, so satisfaction is 0. The answer comes nearest to "
+            f"them, and is beyond the worst value of {listed(unmet)}."
+        )
     compromise = Compromise(
         satisfaction=goal.satisfaction(values),
         memberships={name: float(np.clip(value, 0, 1)) for name, value in goal.memberships(values).items()},

@@ -25,6 +25,7 @@ def dispatch(system: Any, **options: Any) -> Result:
 
 
 def dispatch_record(job: Job) -> DispatchRecord:
+    job.settings.refuse("taps shunts tap_step", "has no part in fast mode, which moves only P. Use solve.")
     request = Request.of(job.settings.goal)
     notices: list[str]
     if isinstance(job.case.model, System):

@@ -77,6 +77,10 @@ def dispatch_network(job: Job, request: Request) -> NetworkAnswer:
         )
     if is_derived and any(period.losses is None for period in last.found.task.horizon.periods):
         notices.append("Where no power flow converged, no loss formula was derived, and losses are left out.")
+    if task.ac.curves.reactive is not None:
+        notices.append(
+            "Fast mode leaves out the cost of reactive power. The power flow's own cost includes it."
+        )
     if broken:
         notices.append(
             "Fast mode does not see the network's limits, and this dispatch breaks some. Use solve."

@@ -8,10 +8,11 @@ import numpy as np
 from eedopf.errors import InputError
 from eedopf.io.case import Case
 from eedopf.model.arrays import FloatArray, IntArray
-from eedopf.model.grid import Grid, energise
+from eedopf.model.grid import Grid
 from eedopf.model.network import Network
 from eedopf.model.system import LossFormula, Period, System
 from eedopf.powerflow.kron import kron_formula, with_observed_curvature
+from eedopf.powerflow.references import dispatchable_grid
 from eedopf.powerflow.start import proportional_dispatch_mw
 from eedopf.problems.ac.problem import AcProblem
 from eedopf.problems.ac.solved import Solved
@@ -132,10 +133,10 @@ def _grid(case: Case, demand_mw: float | None) -> Grid:
             raise InputError(f"--demand: {case.origin} has no load that could be scaled to {demand_mw:g} MW.")
         scale = np.where(loads.is_demand, demand_mw / present_mw, 1.0)
         network = replace(network, loads=replace(loads, p_mw=scale * loads.p_mw, q_mvar=scale * loads.q_mvar))
-    grid = energise(network, case.name)
+    grid = dispatchable_grid(network, case.name)
     if len(grid.balancing) > 1:
         raise InputError(
-            f"{case.origin} has {len(grid.balancing)} islands or reference buses, and fast mode keeps "
+            f"{case.origin} has {len(grid.balancing)} islands, and fast mode keeps "
             "a single balance. Use solve."
         )
     return grid

@@ -1,5 +1,6 @@
 """`solve`: AC optimal power flow, for one objective or for the compromise of several."""
 
+import math
 from dataclasses import replace
 from typing import Any
 
@@ -81,7 +82,11 @@ def _with_cost(point: AcPoint, task: AcTask, optimiser: Optimiser, goal: Goal) -
     if not plain.feasible:
         return point.security
     more = {
-        name: value - plain.objectives[name] for name, value in point.objectives.items() if value is not None
+        name: 0.0
+        if math.isclose(value, plain.objectives[name], rel_tol=1e-8)
+        else value - plain.objectives[name]
+        for name, value in point.objectives.items()
+        if value is not None
     }
     return point.security.model_copy(update={"plain_objectives": plain.objectives, "cost_of_security": more})
 

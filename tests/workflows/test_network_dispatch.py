@@ -5,6 +5,7 @@ from pypower.api import case9, case30, case300, ppoption, runopf, runpf
 
 import eedopf
 from tests.support.network_files import small_case
+from tests.support.oracle import ieee30
 from tests.support.systems import ROOT, outputs
 
 QUIET = ppoption(VERBOSE=0, OUT_ALL=0)
@@ -114,3 +115,11 @@ def test_a_dispatch_on_a_network_is_summed_by_area():
     result = fast(case)
     by_area = {row["name"]: row["output_mw"] for row in result["by_area"]}
     assert by_area == dict(zip("12", outputs(result)[0], strict=True))
+
+
+def test_a_cost_of_reactive_power_is_said_to_be_left_out():
+    ppc = ieee30()
+    ppc["gencost"] = np.vstack([ppc["gencost"], np.tile([2, 0, 0, 3, 0.1, 0, 0], (6, 1))])
+    result = eedopf.dispatch(ppc, verify=False)
+    assert any("reactive power" in notice for notice in result.notices)
+    assert result.network["objectives"]["cost"] > result.objectives["cost"] + 10

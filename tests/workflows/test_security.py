@@ -235,3 +235,16 @@ def test_an_unknown_or_open_branch_is_refused_with_its_row(tmp_path, branches, m
     pd.DataFrame({"branch": branches}).to_csv(tmp_path / "outages.csv", index=False)
     with pytest.raises(eedopf.InputError, match=rf"outages\.csv, (line|row) 3.*({message})"):
         eedopf.solve("ieee30", outages=tmp_path / "outages.csv", open=[6])
+
+
+def test_an_outage_that_leaves_one_bus_alone_is_verified():
+    bus = np.array(
+        [[n, kind, mw, 0, 0, 0, 1, 1, 0, 110, 1, 1.05, 0.95] for n, kind, mw in ((1, 3, 0), (2, 2, 100))]
+    )
+    gen = np.array([[n, 0, 0, 100, -100, 1, 100, 1, 200, 0] for n in (1, 2)], dtype=float)
+    branch = np.array([[1, 2, 0.01, 0.1, 0, 0, 0, 0, 0, 0, 1, -360, 360]])
+    ppc = {"version": "2", "baseMVA": 100, "bus": bus, "gen": gen, "branch": branch}
+    result = eedopf.solve(
+        {**ppc, "gencost": np.array([[2, 0, 0, 3, 0.01, 10, 0]] * 2)}, outages="all", particles=8
+    )
+    assert result.status == "feasible" and "branch:1" in result.verification["outages"]

@@ -189,6 +189,7 @@ def test_absent_limits_are_counted_and_told():
         ({"objectives": "cost,vpi", "bounds": "cost=900:800"}, "best value comes before"),
         ({"objectives": "cost,vpi", "weights": "cost=1"}, "Give each objective a weight"),
         ({"weights": "cost=0"}, "above 0"),
+        ({"controls": "p,v", "tap_step": 0.01}, "leaves out taps"),
         ({"emergency_rating": 1.3}, "--emergency-rating needs --outages"),
         ({"objectives": [lambda points: 1.0]}, "one number for each"),
         ({"objectives": [lambda a: 1.0, lambda b: 2.0]}, "same name"),
@@ -197,3 +198,38 @@ def test_absent_limits_are_counted_and_told():
 def test_options_that_cannot_be_honoured_are_refused(ieee30, options, message):
     with pytest.raises(eedopf.InputError, match=message):
         eedopf.solve(ieee30, **options)
+
+
+def test_a_second_external_grid_is_dispatched_as_by_pandapower():
+    import pandapower
+
+    net = pandapower.create_empty_network()
+    buses = [pandapower.create_bus(net, 110, min_vm_pu=0.9, max_vm_pu=1.1) for _ in range(3)]
+    for bus, price, angle in ((buses[0], 30, 0), (buses[1], 25, -0.3)):
+        grid = pandapower.create_ext_grid(net, bus, va_degree=angle, min_p_mw=0, max_p_mw=30)
+        pandapower.create_poly_cost(net, grid, "ext_grid", price)
+        pandapower.create_line(net, bus, buses[2], 20, "149-AL1/24-ST1A 110.0")
+    pandapower.create_load(net, buses[2], 40, 5)
+    result = eedopf.solve(net, **{**QUICK, "verify": True})
+    assert result.status == "feasible" and result.verification["agrees"]
+    assert result.generators.p_mw[1] == pytest.approx(30) and any(
+        "several reference" in n for n in result.notices
+    )
+    solved = result.to_pandapower()
+    for each, point in ((net, result.present), (solved, result.to_dict())):
+        pandapower.runpp(each, numba=False, lightsim2grid=False)
+        assert each.res_ext_grid.p_mw.tolist() == pytest.approx(
+            [unit["p_mw"] for unit in point["generators"]]
+        )
+
+
+@pytest.mark.parametrize(
+    ("options", "notice"),
+    [
+        ({"controls": "taps", "taps": "none"}, "Nothing may move (--taps all"),
+        ({"controls": "p,v,shunts"}, "--controls names shunts, but this case has none"),
+        ({"objectives": "cost,emission", "bounds": "cost=700:750"}, "beyond the worst value of cost"),
+    ],
+)
+def test_an_option_that_comes_to_nothing_says_so(ieee30, options, notice):
+    assert any(notice in text for text in eedopf.solve(ieee30, **options, **QUICK).notices)

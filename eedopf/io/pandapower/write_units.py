@@ -62,7 +62,8 @@ def _state(network: Network, point: OperatingPoint) -> _State:
     running = units.in_service & ~np.isnan(point.p_mw) & ~np.isnan(point.vm_pu[units.bus])
     holds = np.where(running, point.holds_voltage, units.holds_voltage)
     is_grid = np.array([element.table == "ext_grid" for element in units.elements], dtype=bool)
-    balances = np.where(running, point.balances, is_grid)
+    # An ext_grid whose output was a control stays one: at its solved angle it gives that output.
+    balances = np.where(running, point.balances | (is_grid & holds), is_grid)
     return _State(
         bus_index=np.array([buses.elements[bus].number for bus in units.bus], dtype=np.int64),
         p_mw=np.where(running, point.p_mw, units.p_mw),

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping
 from functools import partial
 
+from eedopf.errors import listed
 from eedopf.model.problem import sense
 from eedopf.model.records.ac import SolveRecord
 from eedopf.model.records.common import Compromise, Header, Number, Refinement, Search
@@ -38,6 +39,11 @@ def measure_unit(record: Optimised) -> str:
 
 
 def nothing_feasible(record: Header) -> Line:
+    if (security := getattr(record, "security", None)) and security.unsecurable:
+        names = listed(row.name for row in security.unsecurable)
+        return Line(
+            f"{record.case}: no point was found that secures {names}. This one secures the rest.", "bad"
+        )
     return Line(f"{record.case}: no feasible point was found. This is the least violating one.", "bad")
 
 

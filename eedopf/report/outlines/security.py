@@ -30,7 +30,9 @@ def security_blocks(record: Header, security: Security | None, suffix: str = "")
     return [
         Facts(
             {
-                "cost of security": "; ".join(_costs(record, security)),
+                "cost of securing the rest" if security.unsecurable else "cost of security": "; ".join(
+                    _costs(record, security)
+                ),
                 "binding outages": listed((row.name for row in security.outages if row.binding), 20),
             }
         ),
