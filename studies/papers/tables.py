@@ -114,7 +114,8 @@ def _p_value(p: float) -> str:
 
 def _salhi_tests(study: Finished) -> str:
     rows = []
-    for goal, comparison in _salhi_comparisons(study).items():
+    further = {"cost, seeds 30 to 59": study.result("compare", "ieee30", "cost, on further seeds")}
+    for goal, comparison in (_salhi_comparisons(study) | further).items():
         (test,), algorithms = comparison["tests"], comparison["algorithms"]
         gaps = [
             f"{100 * algorithms[name]['median'] / comparison['optimum']['value'] - 100:+.2g}"
