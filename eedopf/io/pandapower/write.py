@@ -53,7 +53,11 @@ def _change_buses(net: Any, read: Network, network: Network) -> None:
 
 
 def _change_loads(net: Any, read: Network, network: Network) -> None:
-    old, new = read.loads, network.loads
+    # A scenario that loads a bus which had no load appends one.
+    old, is_read = read.loads, np.arange(len(network.loads)) < len(read.loads)
+    new, added = network.loads.take(is_read), network.loads.take(~is_read)
+    if len(added):
+        pp.create_loads(net, net.bus.index[added.bus], added.p_mw, added.q_mvar, name="scenario")
     changed = (old.p_mw != new.p_mw) | (old.q_mvar != new.q_mvar) | (old.in_service != new.in_service)
     for name, _, rows, index in by_table(new.elements, np.flatnonzero(changed)):
         if name in CONSUMERS:

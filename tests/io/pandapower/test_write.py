@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pandapower as pp
+import pandas as pd
 import pytest
 
 import eedopf
@@ -92,3 +93,10 @@ def test_changed_limits_and_costs_are_written_into_the_net():
     assert again.generators.p_max_mw.tolist() == [np.inf, 4]
     assert again.generators.curves == curves
     assert again.branches.max_loading == pytest.approx([0.9] * 4)
+
+
+def test_a_load_that_a_scenario_gives_to_an_empty_bus_reaches_the_net():
+    scenario = pd.DataFrame({"element": "bus:3", "column": ["load_mw", "load_mvar"], "value": [10, 2]})
+    result = eedopf.solve("pandapower:case9", scenario=scenario, particles=10, iterations=5)
+    assert result.verification["agrees"]
+    assert result.to_pandapower().load.query("bus == 3")[["p_mw", "q_mvar"]].to_numpy().tolist() == [[10, 2]]
