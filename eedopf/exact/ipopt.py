@@ -61,6 +61,7 @@ class Ipopt:
         settings = {
             "print_time": False,
             "show_eval_warnings": False,
+            "inputs_check": False,  # it would print warnings of its own, and IPOPT reports the same faults
             "calc_lam_p": False,
             "no_nlp_grad": True,
             "iteration_callback": self._stopper,
@@ -74,12 +75,11 @@ class Ipopt:
         self, start: FloatArray, parameters: FloatArray, bounds: Band, constraint_bounds: Band, watch: Watch
     ) -> Solution:
         self._stopper.watch = watch
-        limits = dict(zip(("lbx", "ubx", "lbg", "ubg"), (*bounds, *constraint_bounds), strict=True))
-        try:
-            answer = self.solver(x0=start, p=parameters, **limits)
-        except RuntimeError as error:  # casadi refuses crossed or NaN bounds before IPOPT starts
+        if not all((band.lower <= band.upper).all() for band in (bounds, constraint_bounds)):
             nothing = np.zeros(len(constraint_bounds.lower))
-            return Solution(start, nothing, np.zeros(len(start)), nothing, str(error).splitlines()[-1], 0)
+            return Solution(start, nothing, np.zeros(len(start)), nothing, "Limits_Cross", 0)
+        limits = dict(zip(("lbx", "ubx", "lbg", "ubg"), (*bounds, *constraint_bounds), strict=True))
+        answer = self.solver(x0=start, p=parameters, **limits)
         statistics = self.solver.stats()
         if statistics["return_status"] == "NonIpopt_Exception_Thrown":  # casadi swallows Ctrl-C
             raise KeyboardInterrupt

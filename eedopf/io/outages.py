@@ -48,6 +48,8 @@ def read_outages(value: Any, network: Network, notices: list[str] | None = None)
             and not _is_known(text, network)
             and (word := nearest(text, ("branches", "gens", "all")))
         ):
+            if word == text.casefold():
+                raise InputError(f"--outages: '{word}' stands alone. To add single outages, list them all.")
             raise InputError(f"--outages: there is no branch or file '{text}'. Did you mean '{word}'?")
         outage = _of_element(text, network, "--outages")
         if outage in outages:

@@ -109,7 +109,7 @@ class SecurityOptions:
     outages: Any = option(
         None, parse.outages, "branches|gens|all|3,7|FILE", _AC, "Stay secure after each of these outages.")
     emergency_rating: float | None = option(
-        None, parse.positive, "FACTOR", _AC,
+        None, parse.multiple, "FACTOR", _AC,
         "After an outage, this multiple of the normal rating. Default: the file's emergency rating.")
     emergency_voltage: tuple[float, float] | None = option(
         None, parse.voltage_band, "MIN:MAX", _AC,

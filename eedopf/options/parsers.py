@@ -37,6 +37,12 @@ def not_negative(value: Any) -> float:
     return parsed
 
 
+def multiple(value: Any) -> float:
+    if (parsed := positive(value)) > 20:
+        raise ValueError(f"is a multiple such as 1.3, and not a percentage, but is {parsed:g}.")
+    return parsed
+
+
 def share(value: Any) -> float:
     if not 0 <= (parsed := number(value)) <= 1:
         raise ValueError(f"must be a share from 0 to 1, but is {parsed:g}.")

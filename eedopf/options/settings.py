@@ -107,8 +107,8 @@ def _definition(command: str, keyword: str) -> Definition:
         raise unknown("option", keyword, (definition.keyword for definition in options_of(command)))
     definition = DEFINITIONS[keyword]
     if command not in definition.option.commands:
-        takers = listed(sorted(definition.option.commands))
-        raise InputError(f"{definition.flag} has no meaning for {command}. It belongs to: {takers}.")
+        takers = listed(sorted(definition.option.commands - {"load", "problem", "cases"}))
+        raise InputError(f"{definition.flag} has no meaning for {command}. It is an option of: {takers}.")
     return definition
 
 

@@ -32,7 +32,7 @@ def dc_angles_rad(grid: Grid, p_mw: FloatArray) -> FloatArray:
         shape=(count, grid.node_count),
     )
     net_mw = np.tile(-grid.load_mva.real, (len(p_mw), 1))
-    np.add.at(net_mw, (slice(None), grid.generators.bus), p_mw)
+    np.add.at(net_mw.T, grid.generators.bus, p_mw.T)
     weight = np.abs(grid.load_mva.real) + 1e-9
     for island in range(grid.island.max() + 1):
         nodes = grid.island == island

@@ -2,7 +2,7 @@
 
 import json
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +15,7 @@ from eedopf.io.files import csv_text, write_atomic
 from eedopf.io.folder import write_inputs
 from eedopf.io.networks import solved_file
 from eedopf.io.points import points_text, read_points
+from eedopf.io.side_inputs import SideInput
 from eedopf.io.tables.losses import losses_text
 from eedopf.model.records.ac import CheckRecord, SolveRecord
 from eedopf.model.records.common import FORMAT, Header
@@ -91,11 +92,12 @@ def read_inputs(folder: Path) -> Case | None:
     return load_case(placed.pop("case"), Settings.parse("load", placed).given_in("case"))
 
 
-def prepare_folder(directory: str | Path, case: Case | None) -> None:
+def prepare_folder(directory: str | Path, case: Case | None, side_inputs: Sequence[SideInput] = ()) -> None:
     """Makes sure that a result can be written there, and that it overwrites no input."""
     folder = Path(directory)
-    for path in case.paths if case else ():
-        if folder.resolve() in (path, path.parent) and path.name not in ("", RESULT_FILE):
+    of_case = [path for path in (case.paths if case else ()) if path.name not in ("", RESULT_FILE)]
+    for path in (*of_case, *(table.path for table in side_inputs if table.path)):
+        if folder.resolve() in (path, path.parent):
             raise InputError(
                 f"--out {folder}: holds the input {path.name}, which a result could overwrite. "
                 "Choose another folder."
@@ -108,8 +110,10 @@ def prepare_folder(directory: str | Path, case: Case | None) -> None:
         raise InputError(f"--out {folder}: cannot be written to.")
 
 
-def write_folder(folder: Path, record: Header, case: Case | None) -> None:
-    prepare_folder(folder, case)
+def write_folder(
+    folder: Path, record: Header, case: Case | None, side_inputs: Sequence[SideInput] = ()
+) -> None:
+    prepare_folder(folder, case, side_inputs)
     write_atomic(folder / RESULT_FILE, record.model_dump_json(indent=1))
     for name, rows in tables_of(record).items():
         write_atomic(folder / f"{name}.csv", csv_text(rows.columns, rows.data))
@@ -123,6 +127,9 @@ def write_folder(folder: Path, record: Header, case: Case | None) -> None:
             write_atomic(
                 folder / INPUTS / KEYWORDS_FILE, json.dumps(write_inputs(case, folder / INPUTS), indent=1)
             )
+    for table in side_inputs:
+        if table.path != (folder / INPUTS / table.file_name).resolve():
+            write_atomic(folder / INPUTS / table.file_name, table.content)
     write_report(folder, record)
 
 

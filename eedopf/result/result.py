@@ -2,12 +2,14 @@
 
 import json
 import os
+from collections.abc import Sequence
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from eedopf.errors import InputError
 from eedopf.io.case import Case
+from eedopf.io.side_inputs import SideInput
 from eedopf.model.records.common import Header
 from eedopf.report.figures import named_figure
 from eedopf.report.html import notebook_html
@@ -25,9 +27,16 @@ class Result:
     """Every field of result.json is an attribute. A list of rows, such as `generators`, is a pandas
     DataFrame; the others are plain numbers, lists and dicts."""
 
-    def __init__(self, record: Header, case: Case | None = None, inputs: Path | None = None) -> None:
+    def __init__(
+        self,
+        record: Header,
+        case: Case | None = None,
+        inputs: Path | None = None,
+        side_inputs: Sequence[SideInput] = (),
+    ) -> None:
         """A stored result has no `case`, but may have a folder of `inputs` to load it from."""
         self._record, self._given_case, self._inputs = record, case, inputs
+        self._side_inputs = side_inputs
 
     def __getattr__(self, name: str) -> Any:
         if name.startswith("_") or name not in self._fields:
@@ -36,7 +45,12 @@ class Result:
             return self._fields[name]
         import pandas
 
-        return pandas.DataFrame(**rows_of(self._record, name)._asdict())
+        frame, rows = pandas.DataFrame(**rows_of(self._record, name)._asdict()), self._fields[name]
+        # What a flat table cannot hold, or has spread over columns, stays within reach as it is in the JSON.
+        for field in rows[0] if rows else ():
+            if field not in frame and not field.startswith("emissions"):
+                frame[field] = [row[field] for row in rows]
+        return frame
 
     def __dir__(self) -> list[str]:
         return [*super().__dir__(), *self._fields]
@@ -67,7 +81,7 @@ class Result:
 
     def save(self, directory: str | os.PathLike[str]) -> None:
         """Writes result.json, CSV tables, point.csv, the report, the inputs and the solved network."""
-        folder.write_folder(Path(directory), self._record, self._case)
+        folder.write_folder(Path(directory), self._record, self._case, self._side_inputs)
 
     def plot(self, name: str | None = None) -> "Figure":
         """A matplotlib figure: the one that tells this result best, or one of `plot_names`."""
@@ -85,9 +99,10 @@ class Result:
         from eedopf.io.networks import to_pandapower
 
         if (point := network_answer(self._record)) is None:
+            has_runs = "totalled_periods" in self._fields or self.command == "run"
+            hint = " Solve one period or run alone for its net." if has_runs else ""
             raise InputError(
-                f"to_pandapower needs the result of solve, or of front on a network, and this is one of "
-                f"{self.command}."
+                f"to_pandapower needs one answer on a network, which this result of {self.command} lacks.{hint}"
             )
         if self._case is None:
             raise InputError("to_pandapower needs the network: keep the folder `inputs` beside result.json.")

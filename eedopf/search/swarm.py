@@ -86,8 +86,19 @@ class Flight:
         # Two draws from each 64 random bits: `random` would take as long as the rest of the move.
         draws = self._rng.bit_generator.random_raw(self.x.size).view(np.uint32).reshape(2, *self.x.shape)
         origin = own_best if rules.step_from == "best" else self.x
-        points = (np.ascontiguousarray(x) for x in (self.x, origin, own_best, np.atleast_2d(leader)))
-        self.x = _moved(*points, self._speed, draws, self._limits, (inertia, c1, c2, float(rules.wall_speed)))
+        x, origin, own_best, leaders = map(
+            np.ascontiguousarray, (self.x, origin, own_best, np.atleast_2d(leader))
+        )
+        self.x = _moved(
+            x,
+            origin,
+            own_best,
+            leaders,
+            self._speed,
+            draws,
+            self._limits,
+            (inertia, c1, c2, float(rules.wall_speed)),
+        )
 
 
 @compiled

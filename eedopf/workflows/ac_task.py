@@ -124,6 +124,11 @@ class AcTask(Task):
         marginals = refined.detail() if refined and refined.detail else Marginals()
         values, found = ac.all_objectives(solved), audit.readings(solved, ac.limits)
         violations = audit.violations(found, tolerance_pu) + goal.broken_caps(values, ac.units)
+        violations += [
+            LimitRow(kind="no_value", element=name, limit=None, value=None)
+            for name in ac.objectives
+            if not np.isfinite(values[name])
+        ]
         binding = audit.binding(found, marginals.limit_prices.get(None))
         binding += goal.binding_caps(values, ac.units, refined.cap_prices if refined else {})
         point = describe(ac, solved, violations, binding, marginals)
@@ -163,6 +168,14 @@ class AcTask(Task):
                 "Where a generator's bus has no voltage limit, its set-point stays within 0.9 to 1.1 p.u."
             )
         notices += self._idle_options()
+        units = self.ac.grid.generators
+        if (
+            np.isfinite(units.p_initial_mw + np.fmin(units.ramp_up_mw, units.ramp_down_mw)).any()
+            and self.settings.command != "dispatch"
+        ):
+            notices.append(
+                "Ramp limits from p_initial_mw hold only in dispatch. Here, narrow p_min_mw and p_max_mw."
+            )
         solvable = [
             p
             for p in points

@@ -29,7 +29,7 @@ def check(case: Any, points: Any = None, **options: Any) -> Result:
     `points` is a POINTS table, as a path or a DataFrame, a result, or a result.json. Without it,
     the case's own point is checked. The options are those of `eedopf check --help`.
     """
-    with started("check", case, options) as job:
+    with started("check", case, options, points) as job:
         return job.finish(check_any(job, points))
 
 

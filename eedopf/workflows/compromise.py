@@ -87,11 +87,16 @@ def answer(optimiser: Optimiser, request: Request) -> Answer:
         return Answer(optimiser.optimum(goal, goal.measure), None, [])
 
     payoff = {} if len(request.bounds) == len(request.objectives) else payoff_table(optimiser, request)
-    if payoff and not any(optimum.best.feasible for optimum in payoff.values()):
-        least = min(payoff.values(), key=lambda optimum: optimum.best.excess)
-        return Answer(least, None, ["No feasible point was found, so there is no compromise."])
+    if payoff and sum(optimum.best.feasible for optimum in payoff.values()) < 2:
+        name, least = min(payoff.items(), key=lambda row: row[1].best.excess)
+        found = (
+            f"Only {name} has a feasible optimum" if least.best.feasible else "No feasible point was found"
+        )
+        return Answer(least, None, [f"{found}, so there is no compromise."])
     bounds = {**payoff_bounds(payoff), **request.bounds}
     goal, notices = max_min_goal({name: bounds[name] for name in request.objectives}, request.caps)
+    if payoff and optimiser.watch.reason is not None:
+        notices = ["The payoff table was cut short, so the bounds are not each objective's true range."]
     notices += [
         f"No feasible optimum of {name} was found, so the payoff table lacks its row."
         for name, optimum in payoff.items()

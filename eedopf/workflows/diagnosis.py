@@ -53,6 +53,10 @@ def diagnose(task: AcTask, optimiser: Optimiser, goal: Goal, best: Standing) -> 
         for cause, row in unreachable_caps(optimiser, goal, ac.units):
             causes.append(cause)
             relaxation.append(row)
+    if not relaxation and len(ac.controls.stepped):
+        causes.append(
+            "Every limit can be met with continuous taps and shunts, but no such point was found on their steps."
+        )
     elastic = standing(task, goal, ac.controls.allowed(run.x))
     return Diagnosis(causes=causes, relaxation=relaxation), elastic if elastic.beats(best) else best
 

@@ -1,5 +1,6 @@
 """What every command does first and last: read its options and its input, and hand over a result."""
 
+import hashlib
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -8,6 +9,7 @@ from typing import Any
 
 from eedopf import __version__
 from eedopf.io.case import Case, load_case
+from eedopf.io.side_inputs import SideInput, side_inputs
 from eedopf.model.records.common import Header
 from eedopf.model.watch import Watch
 from eedopf.options.settings import Settings
@@ -22,6 +24,7 @@ class Job:
     watch: Watch
     #: Warnings about inputs that are read after the case, such as POINTS.
     input_notices: list[str] = field(default_factory=list)
+    side_inputs: tuple[SideInput, ...] = ()
 
     def header(
         self, objective_units: Mapping[str, str], notices: Sequence[str], points: Any = None
@@ -39,25 +42,37 @@ class Job:
             "version": __version__,
             "case": self.case.name,
             "settings": {**arguments, **self.settings.changed(**self.case.options).as_json()},
-            "inputs_sha256": self.case.sha256,
+            "inputs_sha256": self._sha256(),
             "objective_units": dict(objective_units),
             "notices": list(dict.fromkeys([*self.case.notices, *self.input_notices, *notices, *stopped])),
             "stopped": self.watch.reason,
         }
 
+    def _sha256(self) -> str:
+        parts = [hashlib.sha256(table.content).hexdigest() for table in self.side_inputs]
+        return (
+            hashlib.sha256("".join([self.case.sha256, *parts]).encode()).hexdigest()
+            if parts
+            else self.case.sha256
+        )
+
     def finish(self, record: Header) -> Result:
-        result = Result(record, self.case)
+        result = Result(record, self.case, side_inputs=self.side_inputs)
         if self.settings.answer.out is not None:
             result.save(self.settings.answer.out)
         return result
 
 
 @contextmanager
-def started(command: str, source: Any, keywords: Mapping[str, Any]) -> Iterator[Job]:
+def started(command: str, source: Any, keywords: Mapping[str, Any], points: Any = None) -> Iterator[Job]:
     """Within this, Ctrl-C and the time limit ask the job's watch to stop."""
     settings = Settings.parse(command, keywords)
-    job = Job(load_case(source, settings.given_in("case")), settings, Watch(settings.search.time_limit))
+    tables = side_inputs(
+        {"outages": settings.security.outages, "against": settings.answer.against, "points": points}
+    )
+    case = load_case(source, settings.given_in("case"))
+    job = Job(case, settings, Watch(settings.search.time_limit), side_inputs=tables)
     if settings.answer.out is not None:
-        prepare_folder(settings.answer.out, job.case)  # fail now, and not after the work
+        prepare_folder(settings.answer.out, case, tables)  # fail now, and not after the work
     with job.watch.catching_interrupt():
         yield job

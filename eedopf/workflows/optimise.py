@@ -101,7 +101,7 @@ class Optimum:
         step = self.refinement
         if step is None or self.refined is None or not self.best.feasible:
             return []
-        if step.feasible and not self.refined.failed:
+        if not self.refined.failed and (step.feasible or self.refined.x is None):
             return []
         answer = "the point where it stopped" if step.kept else "the search's own"
         return [f"The refinement did not finish ({step.method}: {step.message}). The answer is {answer}."]

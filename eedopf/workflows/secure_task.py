@@ -40,6 +40,8 @@ class SecureTask(AcTask):
             raise InputError(
                 "--corrective cannot go with --no-refine: only IPOPT finds the moves after an outage."
             )
+        if settings.security.corrective and ac.functions:
+            raise InputError("--corrective needs IPOPT, which cannot take an objective of your own.")
         self._table_notices: list[str] = []
         self.ledger = ledger_of(ac, settings.security, self._table_notices)
         if self.exact is not None:

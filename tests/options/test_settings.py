@@ -44,6 +44,7 @@ def test_stored_settings_parse_to_themselves():
         ("solve", {"load_scale": -1}, "must not be negative"),
         ("solve", {"max_loading": 0}, "must be above 0"),
         ("solve", {"corrective": 10}, "share from 0 to 1"),
+        ("solve", {"emergency_rating": 130}, "not a percentage"),
         ("solve", {"particles": 2.5}, "whole number"),
         ("solve", {"particles": 10**9}, "from 2 to 100,000"),
         ("solve", {"limit": "emission"}, "NAME=VALUE"),

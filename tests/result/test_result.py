@@ -80,3 +80,23 @@ def test_a_damaged_result_is_refused_with_its_cause(stored, tmp_path, damage, me
     (tmp_path / "result.json").write_text(damage((stored[1] / "result.json").read_text()))
     with pytest.raises(eedopf.InputError, match=message):
         eedopf.read_result(tmp_path)
+
+
+def test_tables_beside_the_case_are_copied_hashed_and_never_overwritten(stored, tmp_path):
+    outages = pd.DataFrame({"branch": [3, 7]})
+    points = shutil.copy(DATA / "printed_points.csv", tmp_path / "points.csv")
+    result = eedopf.check("ieee30", points, outages=outages, verify=False, out=tmp_path / "audit")
+    assert pd.read_csv(tmp_path / "audit" / "inputs" / "outages.csv").equals(outages)
+    assert (tmp_path / "audit" / "inputs" / "points.csv").read_bytes() == points.read_bytes()
+    assert (
+        result.inputs_sha256
+        != eedopf.check("ieee30", points, outages=outages[:1], verify=False).inputs_sha256
+    )
+    for given, folder in ((points, tmp_path), (stored[1], stored[1])):
+        with pytest.raises(eedopf.InputError, match="holds the input"):
+            eedopf.check("ieee30", given, out=folder)
+
+
+def test_lists_within_rows_stay_within_reach():
+    periods = eedopf.dispatch("pandian2", iterations=2).periods
+    assert periods.p_mw[0] == pytest.approx([130, 120]) and periods["G2.p_mw"][0] == periods.p_mw[0][1]

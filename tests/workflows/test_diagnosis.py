@@ -1,5 +1,6 @@
 import re
 
+import numpy as np
 import pytest
 
 import eedopf
@@ -75,3 +76,16 @@ def test_load_that_no_power_flow_can_carry_still_gives_a_whole_result(tmp_path):
     result = eedopf.solve("ieee30", load_scale=50, particles=8, iterations=2, out=tmp_path)
     assert result.violations.kind.tolist() == ["no_convergence"] and result.objectives["cost"] is None
     assert eedopf.read_result(tmp_path).status == "infeasible"
+
+
+def test_steps_are_blamed_where_only_continuous_taps_are_feasible():
+    bus = np.array(
+        [[1, 3, 0, 0, 0, 0, 1, 1, 0, 110, 1, 1, 1], [2, 1, 60, 30, 0, 0, 1, 1, 0, 110, 1, 1, 0.985]]
+    )
+    gen, branch = (
+        np.array([[1.0, 0, 0, 100, -100, 1, 100, 1, 200, 0]]),
+        np.array([[1, 2, 0.01, 0.1, 0, 0, 0, 0, 1, 0, 1, -360, 360]]),
+    )
+    ppc = {"version": "2", "baseMVA": 100, "bus": bus, "gen": gen, "branch": branch}
+    result = eedopf.solve(ppc, objectives="losses", taps="all", tap_step=0.1, **QUICK)
+    assert result.status == "infeasible" and "continuous taps" in result.diagnosis["causes"][0]

@@ -183,7 +183,8 @@ def test_a_large_front_has_only_its_marked_points_checked_and_a_refuted_point_is
     result = eedopf.front("ieee30", points=10, **QUICK | {"verify": True})
     marked = {0, 8, result.compromise["point"], result.compromise["largest_sum_point"]}
     assert len(result.points) == 9 and result.verification["checked"] == sorted(marked)
-    assert "1 of the points failed" in result.notices[0] and "pandapower 4 of them" in result.notices[1]
+    assert "1 of the points failed" in result.notices[0]
+    assert f"pandapower {len(marked)} of them" in result.notices[1]
 
 
 @pytest.mark.parametrize("refine", [True, False])

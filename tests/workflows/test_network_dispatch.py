@@ -123,3 +123,22 @@ def test_a_cost_of_reactive_power_is_said_to_be_left_out():
     result = eedopf.dispatch(ppc, verify=False)
     assert any("reactive power" in notice for notice in result.notices)
     assert result.network["objectives"]["cost"] > result.objectives["cost"] + 10
+
+
+@pytest.mark.parametrize("c2", [0.02, 0])
+def test_no_bound_is_claimed_where_units_can_trade_without_limit(c2):
+    # 20 = 1 + 0.04 P2 gives P2 = 475 MW, and the balancing unit takes back 375 MW.
+    bus = np.array(
+        [[n, kind, mw, 0, 0, 0, 1, 1, 0, 110, 1, 1.1, 0.9] for n, kind, mw in ((1, 3, 0), (2, 2, 100))]
+    )
+    gen = np.array(
+        [[n, 0, 0, np.inf, -np.inf, 1, 100, 1, np.inf, least] for n, least in ((1, -np.inf), (2, 0))]
+    )
+    branch = np.array([[1, 2, 0, 0.001, 0, 0, 0, 0, 0, 0, 1, -360, 360]])
+    gencost = np.array([[2, 0, 0, 3, 0, 20, 0], [2, 0, 0, 3, c2, 1, 0]])
+    result = fast(
+        {"version": "2", "baseMVA": 100, "bus": bus, "gen": gen, "branch": branch, "gencost": gencost}
+    )
+    assert result["bound"] is None
+    assert any("ran out of range" in notice for notice in result["notices"]) == (c2 == 0)
+    assert c2 == 0 or result["objectives"]["cost"] == pytest.approx(-2512.5)

@@ -248,3 +248,27 @@ def test_an_outage_that_leaves_one_bus_alone_is_verified():
         {**ppc, "gencost": np.array([[2, 0, 0, 3, 0.01, 10, 0]] * 2)}, outages="all", particles=8
     )
     assert result.status == "feasible" and "branch:1" in result.verification["outages"]
+
+
+def test_switching_is_never_dearer_than_holding_where_its_penalty_does_not_settle():
+    loads = zip((3, 2, 1, 1, 2, 1), (1.345, 10.361, 0, 28.249, 6.952, 0), strict=True)
+    bus = np.array(
+        [[n, kind, mw, 0.3 * mw, 0, 0, 1, 1, 0, 110, 1, 1.08, 0.92] for n, (kind, mw) in enumerate(loads, 1)]
+    )
+    units = ((1, 5, 100, 6.333), (5, 50, 40, 10.231), (5, 5, 100, 5.39), (2, 50, 40, 11.33))
+    gen = np.array([[at, 0, 0, mvar, -3, 1, 100, 1, mw, 0] for at, mvar, mw, _ in units], dtype=float)
+    lines = (
+        (1, 2, 0, 40, 0),
+        (2, 3, 0, 70, 0),
+        (2, 4, 0, 70, 0),
+        (4, 5, 0, 70, 0),
+        (4, 6, 0, 40, 0),
+        (6, 3, 0, 0, 1.03),
+        (1, 5, 0.05, 0, 0),
+    )
+    branch = np.array([[f, t, 0.01, 0.1, b, mva, 0, 0, tap, 0, 1, -360, 360] for f, t, b, mva, tap in lines])
+    gencost = np.array([[2, 0, 0, 3, 0.02, unit[3], 0] for unit in units])
+    ppc = {"version": "2", "baseMVA": 100, "bus": bus, "gen": gen, "branch": branch, "gencost": gencost}
+    switch, hold = (eedopf.solve(ppc, outages="all", emergency_q=q, **QUICK) for q in ("switch", "hold"))
+    assert switch.status == hold.status == "feasible"
+    assert switch.objectives["cost"] <= hold.objectives["cost"] + 1e-4

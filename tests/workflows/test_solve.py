@@ -188,6 +188,7 @@ def test_absent_limits_are_counted_and_told():
         ({"objectives": "cost,vpi", "bounds": "losses=1:2"}, "losses is not among"),
         ({"objectives": "cost,vpi", "bounds": "cost=900:800"}, "best value comes before"),
         ({"objectives": "cost,vpi", "weights": "cost=1"}, "Give each objective a weight"),
+        ({"outages": "gens,3"}, "stands alone"),
         ({"weights": "cost=0"}, "above 0"),
         ({"controls": "p,v", "tap_step": 0.01}, "leaves out taps"),
         ({"emergency_rating": 1.3}, "--emergency-rating needs --outages"),
@@ -233,3 +234,26 @@ def test_a_second_external_grid_is_dispatched_as_by_pandapower():
 )
 def test_an_option_that_comes_to_nothing_says_so(ieee30, options, notice):
     assert any(notice in text for text in eedopf.solve(ieee30, **options, **QUICK).notices)
+
+
+def test_ramps_are_said_not_to_hold_on_a_network(ieee30):
+    units = pd.DataFrame({"gen": [1], "p_initial_mw": [100], "ramp_up_mw": [10]})
+    assert any("Ramp limits" in notice for notice in eedopf.solve(ieee30, units=units, **QUICK).notices)
+
+
+def test_an_objective_with_no_value_is_named(ieee30):
+    def broken(points):
+        return np.full(len(points.p_mw), np.nan)
+
+    result = eedopf.solve(ieee30, objectives=[broken], **QUICK)
+    assert result.status == "infeasible" and "no_value" in result.violations.kind.tolist()
+
+
+def test_ipopt_prints_nothing_on_an_overconstrained_case(ieee30, capfd):
+    assert eedopf.solve(ieee30, voltage="1:1", **QUICK).status == "infeasible"
+    assert capfd.readouterr() == ("", "")
+
+
+def test_a_compromise_that_was_stopped_claims_nothing_about_conflict(ieee30):
+    result = eedopf.solve(ieee30, objectives="cost,emission", particles=2, iterations=10**7, time_limit=0.3)
+    assert result.stopped and not any("conflict" in notice for notice in result.notices)

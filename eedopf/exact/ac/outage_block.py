@@ -152,6 +152,14 @@ class OutageBlock:
         trial.constraint_bounds.upper[self._narrow_rows.holding][~holds] = np.inf
         trial.constraint_bounds.upper[self._narrow_rows.within][np.tile(holds, 2)] = np.inf
 
+    def pin(self, trial: Trial, side: FloatArray) -> None:
+        """Fixes, for each held node, whether it holds its voltage (0) or sits on a Q limit (1 or -1)."""
+        side, (lower, upper) = side[self._switches], trial.bounds
+        upper[self._up.at][side >= 0] = upper[self._down.at][side <= 0] = 0
+        at_upper, at_lower = self._switches[side > 0], self._switches[side < 0]
+        lower[self._held_q.at][at_upper] = upper[self._held_q.at][at_upper]
+        upper[self._held_q.at][at_lower] = lower[self._held_q.at][at_lower]
+
 
 def narrow_nodes(screen: Screen) -> BoolArray:
     """(held nodes,): where a set-point may lie outside the emergency band."""

@@ -40,10 +40,8 @@ class AcRefiner:
         return self._build(self.problem)
 
     def refine(self, goal: Goal, x: FloatArray | None, watch: Watch) -> Refined:
-        if own := [name for name in goal.objectives if name in self.problem.functions]:
-            return Refined(
-                None, "ipopt", f"not run: the swarm alone searches a user's function, as {own[0]} is"
-            )
+        if self.problem.functions.keys() & goal.objectives:
+            return Refined(None, "ipopt", "not run for an objective of your own")
         run = self.solver.run(goal, x, Restriction(), watch)
         if self.solver.curves.options:
             run = self._best_pieces(run, x is None, watch)

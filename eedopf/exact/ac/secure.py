@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -19,7 +19,6 @@ from eedopf.problems.goal import Goal
 from eedopf.problems.secure.contingencies import Contingency
 from eedopf.problems.secure.describe import limits_in_the_way
 from eedopf.problems.secure.problem import Ledger
-from eedopf.problems.secure.screen import Moves
 
 #: Each block starts from its own power flow, which IPOPT should not push far from.
 _OPTIONS = {"mu_init": 1e-2, "bound_push": 1e-4, "bound_frac": 1e-4, "tol": 1e-8}
@@ -34,14 +33,18 @@ class Weights(NamedTuple):
     complementarity: float = 1e2
 
 
-_HEAVIEST = Weights(elastic=1e6, complementarity=1e5)
+_HEAVIEST = Weights(elastic=1e6, complementarity=1e4)
+
+#: Where the penalty does not settle which units let their voltage go, that is fixed: as the power
+#: flow finds it, and at last with every voltage held.
+Pin = Literal["as found", "held"]
+_PINS: tuple[Pin, ...] = ("as found", "as found", "as found", "held")
 
 
 class SecureRun(NamedTuple):
     run: Run
     #: The outages whose limits had to yield, furthest first.
     yielded: list[Contingency]
-    moves: Moves
     must_hold: BoolArray
 
 
@@ -62,7 +65,13 @@ class SecureModel:
             model.limiters[block.contingency.name] = block.limiter
 
     def run(
-        self, goal: Goal, x: FloatArray | None, restriction: Restriction, weights: Weights, watch: Watch
+        self,
+        goal: Goal,
+        x: FloatArray | None,
+        restriction: Restriction,
+        weights: Weights,
+        watch: Watch,
+        pin: Pin | None = None,
     ) -> SecureRun:
         problem, screen = self._ledger.problem, self._ledger.screen
         trial, choice = self.model.trial(x, restriction)
@@ -70,10 +79,11 @@ class SecureModel:
         must_hold = nodes_that_must_hold(screen, trial.start[self.model.vm.at][problem.grid.held_nodes])
         before = problem.solve_controls(x) if x is not None and self.outages else None
         if before is not None and before.flows.converged[0]:
-            for block, (_, after, violation) in zip(
-                self._blocks, screen.solve(before, self.outages).each(), strict=True
-            ):
+            aftermath = screen.solve(before, self.outages, self._ledger.moves_at(before))
+            for block, (_, after, violation) in zip(self._blocks, aftermath.each(), strict=True):
                 block.set_start(trial, after, violation, must_hold)
+                if pin is not None:
+                    block.pin(trial, after.flows.side[0] * (pin == "as found" and violation < math.inf))
         else:
             for block in self._blocks:
                 block.set_start(trial, None, 1.0, must_hold)
@@ -81,7 +91,8 @@ class SecureModel:
         excess = {block.contingency: float(run.value_of(block.elastic)[0]) for block in self._blocks}
         moves = {block.contingency: block.moves_mw(run.outcome.solution.x) for block in self._blocks}
         yielded = sorted((c for c, pu in excess.items() if pu > _YIELDED_PU), key=lambda c: -excess[c])
-        return SecureRun(run, yielded, {c: mw for c, mw in moves.items() if mw is not None}, must_hold)
+        self._ledger.keep_moves(run.x, {c: mw for c, mw in moves.items() if mw is not None})
+        return SecureRun(run, yielded, must_hold)
 
 
 class SecureSolver:
@@ -103,37 +114,42 @@ class SecureSolver:
         if x is None and ledger.working:
             x = self._plain.run(goal, None, restriction, self._weights, watch).run.x
         secure: Run | None = None
-        while True:  # each round adds an outage, gives one up, raises a weight or frees a node
-            watch.report(
-                f"securing {len(ledger.working)} outages", len(ledger.given_up), len(ledger.contingencies)
-            )
+        pins, pin = iter(_PINS), None
+        while True:  # each round adds an outage, gives one up, raises a weight, or pins or frees nodes
             if self._latest.outages != ledger.working:
-                self._latest = SecureModel(ledger, ledger.working, with_objectives=True)
-            run, yielded, moves, must_hold = self._latest.run(goal, x, restriction, self._weights, watch)
-            ledger.keep_moves(run.x, moves)
+                self._latest, pins, pin = SecureModel(ledger, ledger.working, True), iter(_PINS), None
+            watch.report(f"securing {len(ledger.working)} outages", 0, 1)
+            run, yielded, must_hold = self._latest.run(goal, x, restriction, self._weights, watch, pin)
             failure = secure or replace(run, score=math.inf)
-            if watch.should_stop() or (run.score == math.inf and not (yielded and x is not None)):
+            if watch.should_stop() or (
+                run.score == math.inf and pin is None and not (yielded and x is not None)
+            ):
                 return failure
-            if yielded:
+            if yielded and pin is None:
                 if not (self._give_up_some(x, watch) or self._raise("elastic", 100)):
                     return failure
                 continue
-            solved = ledger.problem.solve_controls(run.x)
-            if not solved.flows.converged[0]:
-                ledger.problem.power_flow.base_voltage = run.voltage
-                solved = ledger.problem.solve_controls(run.x)
-            x, failed = run.x, list(ledger.excesses_pu(solved))
-            if failed and not (ledger.add_worst(failed) or self._raise("complementarity", 10)):
-                return failure
-            if not failed:
+            x = run.x if run.score < math.inf else x
+            assert x is not None
+            if not (failed := self._failed(x, run)):
                 if secure is not None and secure.score <= run.score:
                     return secure
-                secure = run
-                if (
-                    not ledger.working
-                    or not (nodes_that_must_hold(ledger.screen, run.setpoints.vm_pu[0]) & ~must_hold).any()
-                ):
+                secure, holds_now = run, nodes_that_must_hold(ledger.screen, run.setpoints.vm_pu[0])
+                if not ledger.working or not (holds_now & ~must_hold).any():
                     return secure
+            elif not (
+                ledger.add_worst(failed) or self._raise("complementarity", 10) or (pin := next(pins, None))
+            ):
+                if secure or goal.caps or restriction.choice is not None:
+                    return failure  # these may be the cause, and not the outage
+                ledger.give_up(failed[0], f"no secure dispatch was found: {self._obstacle(x, failed[0])}.")
+
+    def _failed(self, x: FloatArray, run: Run) -> list[Contingency]:
+        problem = self._ledger.problem
+        if not (solved := problem.solve_controls(x)).flows.converged[0]:
+            problem.power_flow.base_voltage = run.voltage
+            solved = problem.solve_controls(x)
+        return list(self._ledger.excesses_pu(solved))
 
     def _raise(self, name: str, factor: float) -> bool:
         weight = getattr(self._weights, name) * factor
@@ -158,7 +174,7 @@ class SecureSolver:
             if alone.yielded and not watch.should_stop():
                 ledger.give_up(
                     contingency,
-                    f"no dispatch was found that secures it: at best, {self._obstacle(alone, contingency)}.",
+                    f"no dispatch was found that secures it: at best, {self._obstacle(alone.run.x, contingency)}.",
                 )
         if len(ledger.working) == before and not watch.should_stop():
             worst, prices = together.yielded[0], together.run.marginals().limit_prices
@@ -175,7 +191,7 @@ class SecureSolver:
             ledger.give_up(
                 worst,
                 f"it can be secured alone, but not together with {others}: "
-                f"{self._obstacle(together, worst)}.",
+                f"{self._obstacle(together.run.x, worst)}.",
             )
         return len(ledger.working) < before
 
@@ -183,10 +199,10 @@ class SecureSolver:
         model = SecureModel(self._ledger, outages, with_objectives=False)
         return model.run(Goal(), x, Restriction(), self._weights._replace(elastic=Weights().elastic), watch)
 
-    def _obstacle(self, found: SecureRun, contingency: Contingency) -> str:
+    def _obstacle(self, x: FloatArray, contingency: Contingency) -> str:
         screen = self._ledger.screen
-        before = self._ledger.problem.solve_controls(found.run.x)
-        _, after, violation = next(screen.solve(before, [contingency], found.moves).each())
+        before = self._ledger.problem.solve_controls(x)
+        _, after, violation = next(screen.solve(before, [contingency], self._ledger.moves_at(before)).each())
         rows = (
             [audit.no_convergence()]
             if violation == np.inf

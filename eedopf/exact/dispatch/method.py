@@ -25,11 +25,12 @@ class ExactDispatch:
         start_mw = None if x is None else curves.judged(goal, x).p_mw
         solve = solve_period if self._horizon.shape[0] == 1 else solve_schedule
         best, bound, method, message = solve(curves, goal, start_mw, watch)
+        is_proved = math.isfinite(bound) and not self._horizon.is_open  # else only within stand-in limits
         return Refined(
             x=None if best is None else best.p_mw.ravel(),
             method=method,
             message=message,
-            bound=min(bound, best.score if best else math.inf) if math.isfinite(bound) else None,
+            bound=min(bound, best.score if best else math.inf) if is_proved else None,
         )
 
 

@@ -203,12 +203,24 @@ class Horizon:
             narrow(period - 1, low[period] - up[period], high[period] + down[period])
         return Room(low, high, up, down, self.zones_mw), stranded
 
+    @cached_property
+    def is_open(self) -> bool:
+        """One unit has no minimum and another no maximum, so the balance does not limit their trade."""
+        no_minimum, no_maximum = (np.abs(self.limits_mw) >= _UNLIMITED_MW).any(axis=1)
+        return bool(no_minimum.any() and no_maximum.any() and np.count_nonzero(no_minimum | no_maximum) > 1)
+
+    def at_stand_in(self, p_mw: FloatArray) -> BoolArray:
+        """(units,): those that have gone as far as the stand-in for an absent limit lets them."""
+        absent = np.abs(self.limits_mw) >= _UNLIMITED_MW
+        return np.asarray((absent & np.isclose(self._finite_limits(), p_mw, rtol=1e-4)).any(axis=(0, 1)))
+
     def _finite_limits(self) -> Band:
-        """An absent limit becomes twice what the demand and all other units could ask of the unit."""
+        """An absent limit becomes twice what the demand and all other units could ask of the unit, and
+        far more where that says nothing."""
         limits = np.array(self.limits_mw)
         given = np.abs(limits) < _UNLIMITED_MW
-        far_mw = 2 * (np.abs(self.demand_mw).max() + np.abs(np.where(given, limits, 0)).sum((0, 2)).max())
-        return Band(*np.where(given, limits, np.sign(limits) * far_mw))
+        asked_mw = np.abs(self.demand_mw).max() + np.abs(np.where(given, limits, 0)).sum((0, 2)).max()
+        return Band(*np.where(given, limits, np.sign(limits) * (50 if self.is_open else 2) * asked_mw))
 
 
 def _out_of_zones(p_mw: FloatArray, zones_mw: FloatArray, upwards: bool) -> FloatArray:

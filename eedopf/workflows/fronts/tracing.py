@@ -31,6 +31,8 @@ _BLENDS_PER_POINT, _CANDIDATES_PER_POINT = 40, 10
 _MANY_BLENDS = 6000
 #: The share of a front that may go to its rim, and the share that may be aimed at rivals.
 _AIMED_SHARE = 0.25
+#: The two compromises often lie side by side, and a smaller front cannot spare a point for that.
+_ROOM_FOR_BOTH_COMPROMISES = 30
 
 
 class Point(NamedTuple):
@@ -131,7 +133,9 @@ class Tracer:
     def _landmarks(self, max_min: Goal, scale: Scale) -> list[Goal]:
         """The two compromises. Then, for each smaller group of axes, a point on the rim of the front."""
         summed = {name: 1 / (worst - best) for name, (best, worst) in max_min.bounds.items()}
-        goals = [max_min, Goal(weights=summed, caps=self.request.caps)]
+        goals = [max_min]
+        if self.count >= _ROOM_FOR_BOTH_COMPROMISES:
+            goals.append(Goal(weights=summed, caps=self.request.caps))
         trading = list(compress(self._axes, scale.has_range))
         groups = [group for size in range(2, len(trading)) for group in combinations(trading, size)]
         for group in groups if len(groups) <= _AIMED_SHARE * self.count else ():

@@ -29,8 +29,8 @@ class Tally:
         #: By the place of each period that counts towards the totals: (units, quantities).
         self._shares: dict[int, FloatArray] = {}
         self._violations: dict[int, list[PeriodLimitRow]] = {}
-        #: Each with where it first stands, so that their order does not depend on the workers.
-        self._notices: dict[str, tuple[int, int]] = {}
+        #: Each with the periods' places and its order there, so that workers cannot change the order.
+        self._notices: dict[str, list[tuple[int, int]]] = {}
         self._groups: dict[str, tuple[int, str, str]] = {}
         self.objective_units: dict[str, str] = {}
 
@@ -60,7 +60,7 @@ class Tally:
         if outcome.state != "finished":
             return
         for order, notice in enumerate(record["notices"]):
-            self._notices[notice] = min(self._notices.get(notice, (place, order)), (place, order))
+            self._notices.setdefault(notice, []).append((place, order))
         for key, unit in running.items():
             groups = (place, unit["fuel"], unit["area"])
             self._groups[key] = min(self._groups.get(key, groups), groups)
@@ -73,7 +73,11 @@ class Tally:
             )
 
     def notices(self) -> list[str]:
-        notices = sorted(self._notices, key=self._notices.__getitem__)[:_MOST_NOTICES]
+        finished = sum(row.status in ("feasible", "infeasible") for row in self._rows)
+        notices = []
+        for notice, places in sorted(self._notices.items(), key=lambda entry: min(entry[1]))[:_MOST_NOTICES]:
+            periods = listed(self._rows[place].period for place, _ in sorted(places))
+            notices.append(notice if len(places) == finished else f"In period {periods}: {notice}")
         if left_out := [row.period for place, row in enumerate(self._rows) if place not in self._shares]:
             notices.append(f"The totals leave out these periods: {listed(left_out)}.")
         return notices
