@@ -14,7 +14,7 @@ from eedopf.model.limits import TOLERANCE_PU
 from eedopf.model.network import Network
 from eedopf.model.problem import Problem
 from eedopf.model.records.ac import AcPoint, Verification
-from eedopf.model.records.common import LimitRow
+from eedopf.model.records.common import LimitRow, diverges
 from eedopf.options.groups import CONTROL_KINDS
 from eedopf.options.parsers import name_of
 from eedopf.options.settings import Settings
@@ -176,11 +176,7 @@ class AcTask(Task):
             notices.append(
                 "Ramp limits from p_initial_mw hold only in dispatch. Here, narrow p_min_mw and p_max_mw."
             )
-        solvable = [
-            p
-            for p in points
-            if not any(row.kind == "no_convergence" and not row.outage for row in p.violations)
-        ]
+        solvable = [point for point in points if not diverges(point.violations)]
         if self.settings.answer.verify and any(point.verification is None for point in solvable):
             notices.append(
                 "pandapower's power flow did not converge, so only our own has checked the answer."

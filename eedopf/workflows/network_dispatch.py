@@ -6,12 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from eedopf.model.arrays import FloatArray
-from eedopf.model.records.common import LimitRow
+from eedopf.model.records.common import LimitRow, status_of
 from eedopf.model.records.dispatch import DispatchPoint, NetworkFlow
 from eedopf.model.system import LossFormula
 from eedopf.problems.ac import audit
 from eedopf.problems.ac.solved import Solved
-from eedopf.problems.dispatch.describe import status_of, unit_fields
+from eedopf.problems.dispatch.describe import unit_fields
 from eedopf.problems.goal import Goal
 from eedopf.workflows.ac_task import AcTask
 from eedopf.workflows.compromise import Request

@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 
 from eedopf.errors import InputError, listed
-from eedopf.exact.dispatch.prices import binding
 from eedopf.model.arrays import FloatArray
 from eedopf.model.points import Control, GivenPoint, Printed
 from eedopf.model.records.dispatch import CheckedDispatch, SystemCheckRecord
@@ -67,7 +66,7 @@ def _checked(job: Job, problem: DispatchProblem, columns: Sequence[GivenPoint]) 
         )
     goal, values = Goal(caps=job.settings.goal.limit), problem.all_objectives(p_mw)
     violations += goal.broken_caps(values, problem.units)
-    limits = binding(horizon, p_mw, None) + goal.binding_caps(values, problem.units, {})
+    limits = audit.binding(horizon, p_mw) + goal.binding_caps(values, problem.units, {})
     printed = [name for name in columns[0].objectives if all(name in column.objectives for column in columns)]
     return CheckedDispatch(
         **dict(describe(problem, p_mw, violations, limits)),

@@ -7,7 +7,7 @@ import numpy as np
 
 from eedopf.errors import InputError, unknown
 from eedopf.exact.dispatch.method import ExactDispatch
-from eedopf.exact.dispatch.prices import binding, prices_at
+from eedopf.exact.dispatch.prices import prices_at
 from eedopf.exact.method import Refined
 from eedopf.io.case import Case
 from eedopf.model.arrays import FloatArray
@@ -115,7 +115,7 @@ class SystemTask(Task):
         violations = audit.violations(self.horizon, p_mw) + goal.broken_caps(values, units)
         is_optimum = refined is not None and refined.x is x and not violations
         prices = prices_at(self.horizon, goal, p_mw, values) if is_optimum else None
-        limits = binding(self.horizon, p_mw, prices)
+        limits = audit.binding(self.horizon, p_mw, prices.limits if prices else None)
         limits += goal.binding_caps(values, units, prices.caps if prices else {})
         marginal = prices.marginal if prices and not goal.bounds else None
         return describe(self.dispatch, p_mw, violations, limits, marginal)

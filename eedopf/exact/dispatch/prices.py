@@ -12,13 +12,10 @@ from scipy import sparse
 from eedopf.exact.dispatch.aim import Aim
 from eedopf.model.arrays import BoolArray, FloatArray
 from eedopf.model.problem import sense
-from eedopf.model.records.common import LimitRow
-from eedopf.problems.dispatch.audit import Reading, readings
+from eedopf.problems.dispatch.audit import BINDING_MW, Reading, readings
 from eedopf.problems.dispatch.horizon import Horizon
 from eedopf.problems.goal import Goal
 
-#: A limit binds when the output is this near. Slopes are taken over the same distance.
-_NEAR_MW = 1e-4
 #: The rise in demand, as a share of the largest move. It picks the price of one more MW, not one less.
 _RISE = 1e-3
 #: What a rise costs that is not met, in multiples of a usual slope.
@@ -35,16 +32,6 @@ class Prices(NamedTuple):
     caps: Mapping[str, float]
 
 
-def binding(horizon: Horizon, p_mw: FloatArray, prices: Prices | None) -> list[LimitRow]:
-    """The limits that a dispatch sits on, but for those of units that cannot move."""
-    rows: list[LimitRow] = []
-    has_room = horizon.limits_mw.lower < horizon.limits_mw.upper
-    for reading in readings(horizon, p_mw)[1:]:
-        columns = {"shadow_price": prices.limits[reading.kind]} if prices else {}
-        rows += reading.rows(horizon, _binds(reading) & has_room, **columns)
-    return sorted(rows, key=lambda row: row.period or 0)
-
-
 def prices_at(horizon: Horizon, goal: Goal, p_mw: FloatArray, values: Mapping[str, float]) -> Prices | None:
     """`values` are the objectives at `p_mw`. None if the program fails."""
     program = _SmallMove(horizon, goal, p_mw, values)
@@ -59,7 +46,7 @@ def prices_at(horizon: Horizon, goal: Goal, p_mw: FloatArray, values: Mapping[st
     *of_limits, of_rows = np.split(0.0 - program.scale * answer.ineqlin.marginals, program.ends)
     limits: dict[str, FloatArray] = {}
     for reading, gains in zip(program.readings, of_limits, strict=True):
-        limits.setdefault(reading.kind, np.zeros(horizon.shape))[_binds(reading)] = gains
+        limits.setdefault(reading.kind, np.zeros(horizon.shape))[reading.binds] = gains
     aim, multipliers = program.aim, np.zeros(len(program.aim.rows))
     multipliers[program.active] = of_rows / program.row_scales
     weights = dict(zip(goal.objectives, aim.weights + multipliers @ aim.rows, strict=True))
@@ -113,13 +100,9 @@ def _usual(slopes: FloatArray) -> float:
     return float(np.median(np.abs(slopes[slopes != 0]))) if slopes.any() else 1.0
 
 
-def _binds(reading: Reading) -> BoolArray:
-    return np.abs(reading.excess_mw) <= _NEAR_MW
-
-
 def _limit_rows(reading: Reading, moves: sparse.csr_matrix, units: int) -> sparse.csr_matrix:
     """For each limit that binds, the move that would break it."""
-    slots = np.flatnonzero(_binds(reading))
+    slots = np.flatnonzero(reading.binds)
     rows = moves[slots]
     if reading.kind.startswith("ramp"):
         rows = rows - moves[slots - units].multiply(slots[:, None] >= units)
@@ -127,12 +110,15 @@ def _limit_rows(reading: Reading, moves: sparse.csr_matrix, units: int) -> spars
 
 
 def _slopes(horizon: Horizon, objective: str, p_mw: FloatArray) -> FloatArray:
-    """What a move of one MW up, and then one down, adds to an objective as `Pieces` states it."""
+    """What a move of one MW up, and then one down, adds to an objective as `Pieces` states it.
+
+    It is taken over the distance within which a limit binds.
+    """
     steps = np.array([1.0, -1.0])[:, None, None] * np.ones(p_mw.shape)
     if objective == "losses":
         return steps.ravel()
     quantity = "cost" if objective == "profit" else objective
-    slopes = (horizon.rates(quantity, p_mw + _NEAR_MW * steps) - horizon.rates(quantity, p_mw)) / _NEAR_MW
+    slopes = (horizon.rates(quantity, p_mw + BINDING_MW * steps) - horizon.rates(quantity, p_mw)) / BINDING_MW
     if objective == "profit":
         slopes -= np.asarray(horizon.system.price_per_mwh)[:, None] * steps
     return slopes.ravel()

@@ -1,6 +1,7 @@
 """The parts that the results of all commands share."""
 
 import math
+from collections.abc import Iterable
 from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field
@@ -54,6 +55,15 @@ class LimitRow(Record):
     rounding: bool = False
     #: What the goal gains for each `unit` by which this limit is relaxed.
     shadow_price: Number = None
+
+
+def status_of(violations: Iterable[LimitRow]) -> Status:
+    return "feasible" if all(row.rounding for row in violations) else "infeasible"
+
+
+def diverges(violations: Iterable[LimitRow]) -> bool:
+    """Whether the intact network's power flow is what failed."""
+    return any(row.kind == "no_convergence" and not row.outage for row in violations)
 
 
 class GroupRow(Record):

@@ -9,7 +9,7 @@ import numpy as np
 from eedopf.model.arrays import FloatArray
 from eedopf.model.network import Network, OperatingPoint
 from eedopf.model.records.ac import AcPoint, BranchRow, BusRow, Counts, GeneratorRow, ShuntRow, TapRow
-from eedopf.model.records.common import LimitRow
+from eedopf.model.records.common import LimitRow, status_of
 from eedopf.model.units import Element
 from eedopf.problems.ac.problem import AcProblem
 from eedopf.problems.ac.solved import Solved
@@ -42,7 +42,7 @@ def describe(
     point = solved.operating_point()
     generators = _generators(problem, solved)
     return AcPoint(
-        status="feasible" if all(row.rounding for row in violations) else "infeasible",
+        status=status_of(violations),
         objectives=dict(objectives),
         generators=generators,
         by_fuel=totals(Share(g.fuel, g.p_mw, g.cost, g.emissions, g.curtailed_mw) for g in generators),

@@ -1,6 +1,6 @@
 """Every limit of a dispatch beside its value. Nothing is called feasible without passing here."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -8,6 +8,9 @@ import numpy as np
 from eedopf.model.arrays import BoolArray, FloatArray
 from eedopf.model.records.common import LimitRow
 from eedopf.problems.dispatch.horizon import BALANCE_TOLERANCE_MW, LIMIT_TOLERANCE_MW, Horizon
+
+#: A limit binds when the output is this near.
+BINDING_MW = 1e-4
 
 
 class Reading(NamedTuple):
@@ -24,6 +27,10 @@ class Reading(NamedTuple):
     @property
     def tolerance_mw(self) -> float:
         return BALANCE_TOLERANCE_MW if self.kind == "balance" else LIMIT_TOLERANCE_MW
+
+    @property
+    def binds(self) -> BoolArray:
+        return np.abs(self.excess_mw) <= BINDING_MW
 
     def rows(
         self, horizon: Horizon, chosen: BoolArray, **columns: FloatArray | BoolArray
@@ -88,4 +95,16 @@ def violations(
         )
         rounding = beyond_mw <= explained_mw.get(reading.kind, leeway_mw)
         rows += reading.rows(horizon, ~(beyond_mw <= 0), rounding=rounding)
+    return sorted(rows, key=lambda row: row.period or 0)
+
+
+def binding(
+    horizon: Horizon, p_mw: FloatArray, prices: Mapping[str, FloatArray] | None = None
+) -> list[LimitRow]:
+    """The limits that a dispatch sits on, but for those of units that cannot move. `prices` go by kind."""
+    rows: list[LimitRow] = []
+    has_room = horizon.limits_mw.lower < horizon.limits_mw.upper
+    for reading in readings(horizon, p_mw)[1:]:
+        columns = {"shadow_price": prices[reading.kind]} if prices else {}
+        rows += reading.rows(horizon, reading.binds & has_room, **columns)
     return sorted(rows, key=lambda row: row.period or 0)

@@ -6,16 +6,12 @@ from typing import Any
 import numpy as np
 
 from eedopf.model.arrays import FloatArray
-from eedopf.model.records.common import LimitRow, Status
+from eedopf.model.records.common import LimitRow, status_of
 from eedopf.model.records.dispatch import DispatchPoint, LossCoefficients, PeriodRow, UnitRow
 from eedopf.model.system import LossFormula
 from eedopf.problems.dispatch.horizon import Horizon
 from eedopf.problems.dispatch.problem import DispatchProblem, by_period, objective_units
 from eedopf.problems.totals import Share, curtailed_mw, totals
-
-
-def status_of(violations: Sequence[LimitRow]) -> Status:
-    return "feasible" if all(row.rounding for row in violations) else "infeasible"
 
 
 def loss_coefficients(horizon: Horizon) -> LossCoefficients | None:

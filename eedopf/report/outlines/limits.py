@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 
-from eedopf.model.records.common import Diagnosis, LimitRow
+from eedopf.model.records.common import Diagnosis, LimitRow, diverges
 from eedopf.report.numerals import counted, difference, number, per, short, signed, whole
 from eedopf.report.outline import Line, Section, Table, Tone
 from eedopf.report.outlines.answer import Optimised, measure_unit
@@ -27,20 +27,16 @@ def real_breaches(violations: Sequence[LimitRow]) -> list[LimitRow]:
     return [row for row in violations if not row.rounding]
 
 
-def _diverges(violations: Sequence[LimitRow]) -> bool:
-    return any(row.kind == "no_convergence" and not row.outage for row in violations)
-
-
 def breach_word(violations: Sequence[LimitRow]) -> str:
     """For a table's column of limits."""
-    if _diverges(violations):
+    if diverges(violations):
         return "diverges"
     broken = len(real_breaches(violations))
     return f"{broken} broken" if broken else "rounding" if violations else "hold"
 
 
 def breach_summary(violations: Sequence[LimitRow]) -> str:
-    if _diverges(violations):
+    if diverges(violations):
         return "the power flow does not converge"
     real = len(real_breaches(violations))
     parts = [f"{counted(real, 'limit')} broken" if real else "every limit holds"]
