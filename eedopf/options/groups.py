@@ -1,9 +1,10 @@
 """Every option, once: its type, default, help, parser and the commands that honour it."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field
 from typing import Any, ClassVar
 
+from eedopf.errors import InputError
 from eedopf.options import parsers as parse
 
 MAX_PARTICLES = 100_000
@@ -55,6 +56,15 @@ class GoalOptions:
     limit: Mapping[str, float] = option(
         {}, parse.assignments(parse.number), "NAME=VALUE", f"{_ANSWER} problem",
         "A cap on an objective, or a floor on profit; repeatable.", repeatable=True)
+
+    def functions(self, taken: Collection[str]) -> dict[str, Callable[..., Any]]:
+        """The user's own objectives, by name. `taken` are the names that the case gives a meaning."""
+        own = {parse.name_of(entry): entry for entry in self.objectives or () if callable(entry)}
+        for name in own:
+            if name in ("cost", "emission", "profit", *taken):
+                raise InputError(
+                    f"--objective: a function of your own may not be called {name}, which is taken.")
+        return own
 
 
 @dataclass(frozen=True, eq=False)

@@ -59,6 +59,9 @@ class Goal:
         """Not clipped to 0..1: a search would see a plateau at 0."""
         return {name: (worst - values[name]) / (worst - best) for name, (best, worst) in self.bounds.items()}
 
+    def clipped_memberships(self, values: Mapping[str, float]) -> dict[str, float]:
+        return {name: float(np.clip(value, 0, 1)) for name, value in self.memberships(values).items()}
+
     def satisfaction(self, values: Mapping[str, float]) -> float:
         return float(np.clip(min(self.memberships(values).values()), 0, 1))
 

@@ -16,7 +16,6 @@ from eedopf.model.problem import Problem
 from eedopf.model.records.ac import AcPoint, Verification
 from eedopf.model.records.common import LimitRow, diverges
 from eedopf.options.groups import CONTROL_KINDS
-from eedopf.options.parsers import name_of
 from eedopf.options.settings import Settings
 from eedopf.powerflow.references import dispatchable_grid
 from eedopf.problems.ac import audit
@@ -49,11 +48,9 @@ def ac_problem(
     settings.refuse("demand losses", "is for fast mode. On a network use dispatch, or --load-scale.")
     if "taps" not in settings.case.controls:
         settings.refuse("tap_step", "has no effect, since --controls leaves out taps.")
-    functions = {name_of(entry): entry for entry in settings.goal.objectives or () if callable(entry)}
     of_curves = list(dict.fromkeys(["cost", "emission", *network.pollutants]))
+    functions = settings.goal.functions(taken=(*of_curves, *NETWORK_OBJECTIVES))
     for name in objectives:
-        if name in functions and name in (*of_curves, *NETWORK_OBJECTIVES, "profit"):
-            raise InputError(f"--objective: a function of your own may not be called {name}, which is taken.")
         if name == "profit":
             raise InputError(
                 "--objective profit needs hourly prices: use dispatch, with price_per_mwh in --demand."
@@ -89,10 +86,12 @@ class AcTask(Task):
         return self.ac.units
 
     def budget(self) -> tuple[int, int]:
-        """The default particles and iterations."""
         if self.searches_around:
             return 32, int(np.clip(_WORK_AROUND // (32 * self.ac.grid.node_count), 5, 100))
         return 200, 300 if len(self.ac.names) <= 30 or (self.exact and not self.ac.functions) else 600
+
+    def without_outages(self) -> "AcTask":
+        return AcTask(self.case, self.settings, self.ac)
 
     def judge(self, x: FloatArray) -> Verdict:
         solved = self.ac.solve_controls(x)
@@ -105,7 +104,6 @@ class AcTask(Task):
     def point(
         self, x: FloatArray, goal: Goal, refined: Refined | None = None, verify: bool = False
     ) -> AcPoint:
-        """The record of these controls. `refined` gives prices, if it is this very point."""
         refined = refined if refined is not None and refined.x is x else None
         return self.audited(self.ac.solve_controls(x), goal, refined, verify)
 

@@ -4,8 +4,6 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
-import numpy as np
-
 from eedopf.errors import InputError, listed
 from eedopf.model.problem import sense
 from eedopf.model.records.common import Compromise
@@ -111,7 +109,7 @@ def answer(optimiser: Optimiser, request: Request) -> Answer:
         )
     compromise = Compromise(
         satisfaction=goal.satisfaction(values),
-        memberships={name: float(np.clip(value, 0, 1)) for name, value in goal.memberships(values).items()},
+        memberships=dict(goal.clipped_memberships(values)),
         bounds={name: bounds[name] for name in request.objectives},
         payoff={name: dict(row.best.objectives) for name, row in payoff.items() if row.best.feasible},
     )

@@ -8,6 +8,7 @@ import numpy as np
 from eedopf.model.grid import Grid
 from eedopf.model.limits import Limits
 from eedopf.model.problem import sense
+from eedopf.model.records.ac import AcPoint
 from eedopf.model.records.common import Diagnosis, LimitRow
 from eedopf.problems.ac import audit
 from eedopf.problems.goal import Goal
@@ -59,6 +60,12 @@ def diagnose(task: AcTask, optimiser: Optimiser, goal: Goal, best: Standing) -> 
         )
     elastic = standing(task, goal, ac.controls.allowed(run.x))
     return Diagnosis(causes=causes, relaxation=relaxation), elastic if elastic.beats(best) else best
+
+
+def of_unsecurable(point: AcPoint) -> Diagnosis | None:
+    """Outages that could not be secured explain more than any relaxation of the intact network."""
+    rows = point.security.unsecurable if point.security else []
+    return Diagnosis(causes=[f"Outage {row.name}: {row.reason}" for row in rows]) if rows else None
 
 
 def _sentence(row: LimitRow) -> str:

@@ -13,7 +13,9 @@ from eedopf.errors import InputError
 from eedopf.exact.method import ExactMethod, Refined
 from eedopf.model.arrays import FloatArray
 from eedopf.model.problem import Problem
+from eedopf.model.records.ac import AcPoint
 from eedopf.model.records.common import History, Refinement, Search
+from eedopf.model.records.dispatch import DispatchPoint
 from eedopf.model.watch import Watch
 from eedopf.options.groups import SearchOptions
 from eedopf.options.parsers import name_of
@@ -63,6 +65,16 @@ class Task(ABC):
     @abstractmethod
     def judge(self, x: FloatArray) -> Verdict:
         """Checks every limit at exactly these controls, with no repair."""
+
+    @abstractmethod
+    def point(
+        self, x: FloatArray, goal: Goal, refined: Refined | None = None, verify: bool = False
+    ) -> AcPoint | DispatchPoint:
+        """The record of these controls. It has prices if `refined` is this very point. `verify` asks
+        pandapower too, where there is a network."""
+
+    def balance_by(self, repair: str) -> None:  # noqa: B027 (a network balances by its power flow)
+        """Takes up the repair that an algorithm's plan names."""
 
     def tighten(self, x: FloatArray) -> bool:
         """Where `problem` holds only some of the limits: adds those that `x` breaks, if any."""

@@ -5,14 +5,13 @@ from dataclasses import replace
 from typing import Any
 
 from eedopf.model.records.ac import AcPoint, ElementRow, Security, SolveRecord
-from eedopf.model.records.common import Diagnosis
 from eedopf.model.records.runs import PeriodsRecord
 from eedopf.problems.ac.describe import counts, identity
 from eedopf.problems.goal import Goal
 from eedopf.result import Result
 from eedopf.workflows.ac_task import AcTask
 from eedopf.workflows.compromise import Request, answer
-from eedopf.workflows.diagnosis import diagnose
+from eedopf.workflows.diagnosis import diagnose, of_unsecurable
 from eedopf.workflows.job import Job, started
 from eedopf.workflows.optimise import Optimiser, plan_of
 from eedopf.workflows.periods.spread import solve_periods
@@ -48,8 +47,7 @@ def solve_record(job: Job) -> SolveRecord:
         optimum = replace(optimum, best=least_violating)
     point = task.point(optimum.best.x, optimum.goal, optimum.refined, settings.answer.verify)
     if point.security is not None:
-        causes = [f"Outage {row.name}: {row.reason}" for row in point.security.unsecurable]
-        diagnosis = Diagnosis(causes=causes) if causes else diagnosis
+        diagnosis = of_unsecurable(point) or diagnosis
         point = point.model_copy(update={"security": _with_cost(point, task, optimiser, optimum.goal)})
     network = task.ac.grid.network
     running = set(task.ac.grid.generator_rows.tolist())
@@ -74,11 +72,7 @@ def _with_cost(point: AcPoint, task: AcTask, optimiser: Optimiser, goal: Goal) -
     """The cost of security: each objective here, less its value at the same goal's plain optimum."""
     if point.security is None or optimiser.watch.should_stop():
         return point.security
-    plain = (
-        replace(optimiser, task=AcTask(task.case, task.settings, task.ac))
-        .optimum(goal, "without outages")
-        .best
-    )
+    plain = replace(optimiser, task=task.without_outages()).optimum(goal, "without outages").best
     if not plain.feasible:
         return point.security
     more = {
@@ -93,8 +87,4 @@ def _with_cost(point: AcPoint, task: AcTask, optimiser: Optimiser, goal: Goal) -
 
 def _present(task: AcTask) -> AcPoint | None:
     solved = task.ac.solve_as_given(task.ac.power_flow.stored)
-    return (
-        AcTask(task.case, task.settings, task.ac).audited(solved, Goal())
-        if solved.flows.converged[0]
-        else None
-    )
+    return task.without_outages().audited(solved, Goal()) if solved.flows.converged[0] else None

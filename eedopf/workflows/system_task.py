@@ -13,7 +13,6 @@ from eedopf.io.case import Case
 from eedopf.model.arrays import FloatArray
 from eedopf.model.records.dispatch import DispatchPoint
 from eedopf.model.system import System
-from eedopf.options.parsers import name_of
 from eedopf.options.settings import Settings
 from eedopf.problems.dispatch import audit
 from eedopf.problems.dispatch.describe import describe
@@ -57,15 +56,11 @@ def system_of(case: Case, objectives: Sequence[str] = ()) -> System:
     )
 
 
-def dispatch_problem(
-    system: System, settings: Settings, objectives: Sequence[str], balance: str = "share"
-) -> DispatchProblem:
+def dispatch_problem(system: System, settings: Settings, objectives: Sequence[str]) -> DispatchProblem:
     horizon = Horizon(system)
-    own = {name_of(entry): entry for entry in settings.goal.objectives or () if callable(entry)}
     known = objective_units(horizon)
+    own = settings.goal.functions(taken=known)
     for name in objectives:
-        if name in own and name in ("cost", "emission", "profit", *known):
-            raise InputError(f"--objective: a function of your own may not be called {name}, which is taken.")
         if name in own or name in known:
             continue
         if name == "profit":
@@ -73,7 +68,7 @@ def dispatch_problem(
         if name in ("vpi", "deviation"):
             raise InputError(f"{name} is an objective of voltages, which fast mode does not move. Use solve.")
         raise unknown("objective", name, [*known, *own])
-    return DispatchProblem(horizon, objectives, balance, own)
+    return DispatchProblem(horizon, objectives, own=own)
 
 
 class SystemTask(Task):
@@ -93,7 +88,6 @@ class SystemTask(Task):
         return self.dispatch.units
 
     def budget(self) -> tuple[int, int]:
-        """The default particles and iterations."""
         periods, units = self.horizon.shape
         work = periods * units * (1 + units // 50 * bool(len(self.horizon.losses.b0)))  # B is dense
         evaluations = (_WORK_BESIDE if self.exact else _WORK_ALONE) // work
@@ -101,15 +95,15 @@ class SystemTask(Task):
         return particles, int(np.clip(evaluations // particles, 5, 300 if periods == 1 else 1000))
 
     def balance_by(self, repair: str) -> None:
-        """Takes up the repair that an algorithm's plan names."""
         self.dispatch = self.dispatch.with_balance(repair)
 
     def judge(self, x: FloatArray) -> Verdict:
         p_mw = x.reshape(self.horizon.shape)
         return Verdict(self.dispatch.all_objectives(p_mw), audit.total_excess_mw(self.horizon, p_mw))
 
-    def point(self, x: FloatArray, goal: Goal, refined: Refined | None = None) -> DispatchPoint:
-        """The record of these outputs. It has prices if `refined` is this very point."""
+    def point(
+        self, x: FloatArray, goal: Goal, refined: Refined | None = None, verify: bool = False
+    ) -> DispatchPoint:
         p_mw, units = x.reshape(self.horizon.shape), self.dispatch.units
         values = self.dispatch.all_objectives(p_mw)
         violations = audit.violations(self.horizon, p_mw) + goal.broken_caps(values, units)

@@ -28,13 +28,13 @@ from eedopf.search.algorithms import Plan
 from eedopf.search.pareto import REFERENCE, Scale, best_in_each
 from eedopf.workflows.ac_task import AcTask
 from eedopf.workflows.compromise import Request, max_min_goal
+from eedopf.workflows.diagnosis import of_unsecurable
 from eedopf.workflows.fronts.abatement import abatement
 from eedopf.workflows.fronts.rivals import Audited, set_against
 from eedopf.workflows.fronts.searching import FrontRun, objectives_of, values_of
 from eedopf.workflows.fronts.tracing import Point, Traced
 from eedopf.workflows.job import Job
 from eedopf.workflows.optimise import Task
-from eedopf.workflows.system_task import SystemTask
 
 Full = AcPoint | DispatchPoint
 Row = TypeVar("Row", bound=Record)
@@ -86,7 +86,9 @@ class Recorder:
         marks, scale = Marks.of(values, goal), Scale.of(values)
         units, prices = abatement(axes, values, self.task.units)
         rows = [
-            row.model_copy(update={"memberships": _memberships(goal, point), "abatement_cost": price})
+            row.model_copy(
+                update={"memberships": goal.clipped_memberships(point.objectives), "abatement_cost": price}
+            )
             for row, point, price in zip(rows, points, prices, strict=True)
         ]
         full = self._full(points[marks.max_min].x, verify=False)
@@ -128,8 +130,8 @@ class Recorder:
 
     def infeasible(self, x: FloatArray, diagnosis: Diagnosis | None) -> FrontRecord:
         full = self._full(x, self.job.settings.answer.verify)
-        if isinstance(full, AcPoint) and full.security and full.security.unsecurable:
-            diagnosis = Diagnosis(causes=[f"Outage {o.name}: {o.reason}" for o in full.security.unsecurable])
+        if isinstance(full, AcPoint):
+            diagnosis = of_unsecurable(full) or diagnosis
         rows = [_front_point(full, refined=False)]
         return FrontRecord(
             **self._common(full, ["No feasible point was found, so there is no front."], np.empty(0)),
@@ -155,11 +157,7 @@ class Recorder:
         }
 
     def _full(self, x: FloatArray, verify: bool) -> Full:
-        task, goal = self.task, Goal(caps=self.request.caps)
-        if isinstance(task, AcTask):
-            return task.point(x, goal, verify=verify)
-        assert isinstance(task, SystemTask)
-        return task.point(x, goal)
+        return self.task.point(x, Goal(caps=self.request.caps), verify=verify)
 
     def _audited(self, points: list[Point], goal: Goal) -> tuple[list[Point], list[FrontPoint]]:
         """The points that pass, and their rows."""
@@ -204,10 +202,6 @@ class Recorder:
             history=run.history(scale),
             random_start=self.random_start,
         )
-
-
-def _memberships(goal: Goal, point: Point) -> dict[str, float]:
-    return {name: float(np.clip(value, 0, 1)) for name, value in goal.memberships(point.objectives).items()}
 
 
 def _verification(rows: list[FrontPoint]) -> FrontVerification | None:
