@@ -81,16 +81,18 @@ def power_flows() -> None:
         "its best setting",
         "pandapower, µs",
         "largest difference, p.u.",
+        "two threads over one",
     )
     for name, count in FLOWS.items():
         path = matpower_case(name)
         case, p_mw = eedopf.load(path), injections_mw(path, count)
 
-        def solve(case=case, p_mw=p_mw):
-            return eedopf.power_flow(case, p_mw=p_mw, tolerance=TOLERANCE_PU, threads=1)
+        def solve(threads=1, case=case, p_mw=p_mw):
+            return eedopf.power_flow(case, p_mw=p_mw, tolerance=TOLERANCE_PU, threads=threads)
 
         flows = solve()
         ours = least_seconds(lambda: solve().vm_pu, 25) / count
+        on_two = least_seconds(lambda: solve(2).vm_pu, 25) / count
         peer, setting, voltage = lightsim(path, p_mw)
         difference = np.abs(flows.vm_pu * np.exp(1j * np.radians(flows.va_degree)) - voltage).max()
         slow = pandapower_seconds(path, p_mw[:10])
@@ -102,6 +104,7 @@ def power_flows() -> None:
             setting,
             f"{slow * 1e6:,.0f}",
             f"{difference:.0e}",
+            f"{ours / on_two:.2f}",
         )
 
 

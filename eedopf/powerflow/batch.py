@@ -15,7 +15,7 @@ from eedopf.model.limits import Limits
 from eedopf.powerflow import layout, start
 from eedopf.powerflow.kernel import solve_tiles
 from eedopf.powerflow.lanes import WIDTH
-from eedopf.powerflow.layout import Outputs, Rules, Setpoints
+from eedopf.powerflow.layout import Rules, Setpoints
 from eedopf.powerflow.pattern import indices, pattern_of
 from eedopf.powerflow.states import State, Supply
 
@@ -156,10 +156,8 @@ class PowerFlow:
         first = layout.as_pairs(self.base_voltage if voltage is None else voltage)
         sizes = [len(table) for table in (*given, states, first)]
         count = max(sizes) if min(sizes) else 0
-        nodes, held = self.grid.node_count, len(self.grid.held_nodes)
-        out = Outputs._make(
-            [np.empty((count, width)) for width in (2 * nodes, nodes, held, held, held, held, 2)]
-        )
+        nodes = self.grid.node_count
+        out = layout.outputs_for(count, nodes, len(self.grid.held_nodes))
         fixed = self._pattern, self._circuit, conditions.bounds, conditions.states, rules
         next_tile = np.zeros(1, dtype=np.int64)
 

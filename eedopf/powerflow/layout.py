@@ -210,3 +210,11 @@ class Outputs(NamedTuple):
     held_vm_pu: FloatArray
     #: (n, 2): the summed violation in p.u., infinite if the lane diverged; the worst loading.
     summary: FloatArray
+
+
+def outputs_for(count: int, nodes: int, held: int) -> Outputs:
+    """One block of memory: numpy asks for huge pages only for large ones, and the first touch of
+    small pages can take longer than the power flow."""
+    widths = (2 * nodes, nodes, held, held, held, held, 2)
+    memory, ends = np.empty(count * sum(widths)), pairwise([0, *accumulate(widths)])
+    return Outputs._make([memory[count * a : count * b].reshape(count, b - a) for a, b in ends])

@@ -102,7 +102,7 @@ class Result:
             has_runs = "totalled_periods" in self._fields or self.command == "run"
             hint = " Solve one period or run alone for its net." if has_runs else ""
             raise InputError(
-                f"to_pandapower needs one answer on a network, which this result of {self.command} lacks.{hint}"
+                f"to_pandapower needs one answer on a network, which this {self.command} result lacks.{hint}"
             )
         if self._case is None:
             raise InputError("to_pandapower needs the network: keep the folder `inputs` beside result.json.")

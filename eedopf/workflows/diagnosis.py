@@ -56,7 +56,7 @@ def diagnose(task: AcTask, optimiser: Optimiser, goal: Goal, best: Standing) -> 
             relaxation.append(row)
     if not relaxation and len(ac.controls.stepped):
         causes.append(
-            "Every limit can be met with continuous taps and shunts, but no such point was found on their steps."
+            "Every limit can be met with continuous taps and shunts, but no point was found on their steps."
         )
     elastic = standing(task, goal, ac.controls.allowed(run.x))
     return Diagnosis(causes=causes, relaxation=relaxation), elastic if elastic.beats(best) else best

@@ -174,7 +174,8 @@ class SecureSolver:
             if alone.yielded and not watch.should_stop():
                 ledger.give_up(
                     contingency,
-                    f"no dispatch was found that secures it: at best, {self._obstacle(alone.run.x, contingency)}.",
+                    "no dispatch was found that secures it: "
+                    f"at best, {self._obstacle(alone.run.x, contingency)}.",
                 )
         if len(ledger.working) == before and not watch.should_stop():
             worst, prices = together.yielded[0], together.run.marginals().limit_prices

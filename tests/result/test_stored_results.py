@@ -1,0 +1,41 @@
+"""Results that format 1 wrote. Every release must open them: never write these files again."""
+
+import json
+import shutil
+from pathlib import Path
+
+import pytest
+from click.testing import CliRunner
+
+import eedopf
+from eedopf.cli import main
+
+STORED = Path(__file__).parents[1] / "data" / "results"
+
+
+def holds(found, stored):
+    """Whether all that was stored is still there. A later release may add fields."""
+    if isinstance(stored, dict):
+        return all(name in found and holds(found[name], value) for name, value in stored.items())
+    if isinstance(stored, list):
+        return len(found) == len(stored) and all(map(holds, found, stored))
+    return found == stored
+
+
+@pytest.mark.parametrize("folder", sorted(STORED.iterdir()), ids=lambda folder: folder.name)
+def test_a_stored_result_opens_whole_and_is_drawn_again(folder, tmp_path):
+    assert holds(eedopf.read_result(folder).to_dict(), json.loads((folder / "result.json").read_text()))
+    copy = shutil.copytree(folder, tmp_path / "copy")
+    assert CliRunner().invoke(main, ["report", str(copy)], catch_exceptions=False).stdout
+    assert (copy / "report.html").exists()
+
+
+def test_the_stored_inputs_give_the_stored_answer_its_network():
+    result = eedopf.read_result(STORED / "solve")
+    assert sorted(result.to_pandapower().gen.p_mw) == pytest.approx(sorted(result.generators.p_mw[1:]))
+
+
+def test_a_stored_study_file_still_gives_its_summary(tmp_path):
+    study = shutil.copy(STORED / "run" / "loads.toml", tmp_path)
+    stored, again = eedopf.read_result(STORED / "run").summary, eedopf.run(study).summary
+    assert again.cost.tolist() == pytest.approx(stored.cost.tolist())
