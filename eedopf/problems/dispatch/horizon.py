@@ -206,7 +206,7 @@ class Horizon:
     @cached_property
     def is_open(self) -> bool:
         """One unit has no minimum and another no maximum, so the balance does not limit their trade."""
-        no_minimum, no_maximum = (np.abs(self.limits_mw) >= _UNLIMITED_MW).any(axis=1)
+        no_minimum, no_maximum = ((np.abs(end) >= _UNLIMITED_MW).any(axis=0) for end in self.limits_mw)
         return bool(no_minimum.any() and no_maximum.any() and np.count_nonzero(no_minimum | no_maximum) > 1)
 
     def at_stand_in(self, p_mw: FloatArray) -> BoolArray:
