@@ -17,10 +17,10 @@ from eedopf.problems.ac.describe import counts
 from eedopf.problems.ac.given import place_point
 from eedopf.problems.goal import Goal
 from eedopf.result import Result
-from eedopf.workflows.ac_task import AcTask, network_of
 from eedopf.workflows.job import Job, started
 from eedopf.workflows.periods.spread import check_periods
-from eedopf.workflows.tasks import ac_task
+from eedopf.workflows.tasks.ac import AcTask, network_of
+from eedopf.workflows.tasks.choice import ac_task
 
 
 def check(case: Any, points: Any = None, **options: Any) -> Result:
@@ -48,7 +48,7 @@ def given_points(job: Job, points: Any) -> list[GivenPoint]:
 
 def check_record(job: Job, points: Any) -> CheckRecord | SystemCheckRecord:
     if isinstance(job.case.model, System):
-        from eedopf.workflows.system_check import system_check_record
+        from eedopf.workflows.fast_mode.check import system_check_record
 
         return system_check_record(job, None if points is None else given_points(job, points), points)
     settings = job.settings

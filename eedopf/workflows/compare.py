@@ -17,11 +17,11 @@ from eedopf.workflows.comparison.trial import Terms, run_trial
 from eedopf.workflows.compromise import Request
 from eedopf.workflows.fronts.searching import front_size, require_front
 from eedopf.workflows.job import Job, started
-from eedopf.workflows.optimise import Task
 from eedopf.workflows.runs.portable import SPREADING, Call, lightened, portable
 from eedopf.workflows.runs.runner import Run, Runner
 from eedopf.workflows.runs.store import run_key
-from eedopf.workflows.tasks import task_for
+from eedopf.workflows.tasks.choice import task_for
+from eedopf.workflows.tasks.task import Task
 
 
 def compare(case: Any, **options: Any) -> Result:

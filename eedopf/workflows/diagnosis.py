@@ -12,8 +12,8 @@ from eedopf.model.records.ac import AcPoint
 from eedopf.model.records.common import Diagnosis, LimitRow
 from eedopf.problems.ac import audit
 from eedopf.problems.goal import Goal
-from eedopf.workflows.ac_task import AcTask
 from eedopf.workflows.optimise import Optimiser, Standing, standing
+from eedopf.workflows.tasks.ac import AcTask
 
 _NEEDS = {
     "rating": "a rating",

@@ -9,9 +9,9 @@ from eedopf.model.system import System
 from eedopf.problems.dispatch.describe import loss_coefficients
 from eedopf.result import Result
 from eedopf.workflows.compromise import Request
+from eedopf.workflows.fast_mode.answer import answer_system
 from eedopf.workflows.job import Job, started
-from eedopf.workflows.system_answer import answer_system
-from eedopf.workflows.system_task import system_of
+from eedopf.workflows.tasks.system import system_of
 
 
 def dispatch(system: Any, **options: Any) -> Result:
@@ -34,7 +34,7 @@ def dispatch_record(job: Job) -> DispatchRecord:
         found = answer_system(job, request, system_of(job.case, request.needed))
         point, network, notices = found.point(), None, []
     else:
-        from eedopf.workflows.network_dispatch import dispatch_network  # a system needs no power flow
+        from eedopf.workflows.fast_mode.network import dispatch_network  # a system needs no power flow
 
         found, point, network, notices = dispatch_network(job, request)
     optimum, compromise, of_answer = found.answer

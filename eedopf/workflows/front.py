@@ -13,7 +13,7 @@ from eedopf.workflows.fronts.searching import front_plan, front_size, require_fr
 from eedopf.workflows.fronts.tracing import Point, Tracer
 from eedopf.workflows.job import Job, started
 from eedopf.workflows.optimise import Optimiser, Optimum, plan_of
-from eedopf.workflows.tasks import task_for
+from eedopf.workflows.tasks.choice import task_for
 
 _DEFAULT_OBJECTIVES = ("cost", "emission")
 

@@ -20,8 +20,8 @@ from eedopf.problems.ac.solved import Solved
 from eedopf.problems.secure.contingencies import KEYWORDS
 from eedopf.problems.secure.problem import Ledger
 from eedopf.problems.secure.screen import Aftermath
-from eedopf.workflows.ac_task import network_of
-from eedopf.workflows.secure_task import ledger_of
+from eedopf.workflows.tasks.ac import network_of
+from eedopf.workflows.tasks.secure import ledger_of
 
 _prepared: "WeakKeyDictionary[Case, AcProblem]" = WeakKeyDictionary()
 

@@ -10,7 +10,7 @@ from eedopf.model.problem import Problem, Scores
 from eedopf.problems.goal import Capped, Goal
 from eedopf.workflows.compromise import Request
 from eedopf.workflows.job import started
-from eedopf.workflows.tasks import task_for
+from eedopf.workflows.tasks.choice import task_for
 
 
 class UserProblem:

@@ -9,13 +9,13 @@ from eedopf.model.records.runs import PeriodsRecord
 from eedopf.problems.ac.describe import counts, identity
 from eedopf.problems.goal import Goal
 from eedopf.result import Result
-from eedopf.workflows.ac_task import AcTask
 from eedopf.workflows.compromise import Request, answer
 from eedopf.workflows.diagnosis import diagnose, of_unsecurable
 from eedopf.workflows.job import Job, started
 from eedopf.workflows.optimise import Optimiser, plan_of
 from eedopf.workflows.periods.spread import solve_periods
-from eedopf.workflows.tasks import ac_task
+from eedopf.workflows.tasks.ac import AcTask
+from eedopf.workflows.tasks.choice import ac_task
 
 
 def solve(case: Any, **options: Any) -> Result:

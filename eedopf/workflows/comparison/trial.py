@@ -27,9 +27,10 @@ from eedopf.workflows.fronts.searching import (
     run_front,
 )
 from eedopf.workflows.job import Job
-from eedopf.workflows.optimise import Task, standing
-from eedopf.workflows.secure_task import SecureTask
-from eedopf.workflows.tasks import task_for
+from eedopf.workflows.optimise import standing
+from eedopf.workflows.tasks.choice import task_for
+from eedopf.workflows.tasks.secure import SecureTask
+from eedopf.workflows.tasks.task import Task
 
 _CHECKPOINTS = 100
 
@@ -75,8 +76,7 @@ def run_trial(job: Job, entrant: Entrant, terms: Terms) -> Trial:
 
 def _plan_on(task: Task, entrant: Entrant, terms: Terms) -> Plan:
     plan = entrant.plan(terms.particles, terms.iterations)
-    if balance_by := getattr(task, "balance_by", None):
-        balance_by(plan.repair)
+    task.balance_by(plan.repair)
     return plan
 
 

@@ -5,13 +5,13 @@ from dataclasses import replace
 
 from eedopf.model.arrays import FloatArray
 from eedopf.model.records.common import Diagnosis
-from eedopf.workflows.ac_task import AcTask
 from eedopf.workflows.compromise import Request
 from eedopf.workflows.diagnosis import diagnose
+from eedopf.workflows.fast_mode.answer import answer_system
 from eedopf.workflows.job import Job
 from eedopf.workflows.optimise import Optimiser, Standing, standing
-from eedopf.workflows.system_answer import answer_system
-from eedopf.workflows.system_task import SystemTask
+from eedopf.workflows.tasks.ac import AcTask
+from eedopf.workflows.tasks.system import SystemTask
 
 
 def least_violating(

@@ -26,7 +26,6 @@ from eedopf.problems.ac.describe import counts
 from eedopf.problems.goal import Goal
 from eedopf.search.algorithms import Plan
 from eedopf.search.pareto import REFERENCE, Scale, best_in_each
-from eedopf.workflows.ac_task import AcTask
 from eedopf.workflows.compromise import Request, max_min_goal
 from eedopf.workflows.diagnosis import of_unsecurable
 from eedopf.workflows.fronts.abatement import abatement
@@ -34,7 +33,8 @@ from eedopf.workflows.fronts.rivals import Audited, set_against
 from eedopf.workflows.fronts.searching import FrontRun, objectives_of, values_of
 from eedopf.workflows.fronts.tracing import Point, Traced
 from eedopf.workflows.job import Job
-from eedopf.workflows.optimise import Task
+from eedopf.workflows.tasks.ac import AcTask
+from eedopf.workflows.tasks.task import Task
 
 Full = AcPoint | DispatchPoint
 Row = TypeVar("Row", bound=Record)

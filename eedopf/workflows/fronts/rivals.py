@@ -10,11 +10,11 @@ from eedopf.model.records.dispatch import CheckedDispatch
 from eedopf.model.records.front import RivalPoint
 from eedopf.search.pareto import dominator
 from eedopf.workflows.check import audit_points, given_points
+from eedopf.workflows.fast_mode.check import audit_dispatches
 from eedopf.workflows.fronts.searching import values_of
 from eedopf.workflows.job import Job
-from eedopf.workflows.optimise import Task
-from eedopf.workflows.system_check import audit_dispatches
-from eedopf.workflows.system_task import SystemTask
+from eedopf.workflows.tasks.system import SystemTask
+from eedopf.workflows.tasks.task import Task
 
 Audited = CheckedPoint | CheckedDispatch
 

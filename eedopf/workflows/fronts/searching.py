@@ -22,9 +22,10 @@ from eedopf.search.loop import first_candidates
 from eedopf.search.pareto import Scale, best_in_each, thinned
 from eedopf.search.selection import best_subset
 from eedopf.workflows.compromise import Request
-from eedopf.workflows.optimise import Task, plan_of, standing
-from eedopf.workflows.secure_task import SecureTask
-from eedopf.workflows.system_task import SystemTask
+from eedopf.workflows.optimise import plan_of, standing
+from eedopf.workflows.tasks.secure import SecureTask
+from eedopf.workflows.tasks.system import SystemTask
+from eedopf.workflows.tasks.task import Task
 
 DEFAULT_ALGORITHM = "mopso"
 #: By the number of objectives.

@@ -8,12 +8,12 @@ from eedopf.io.tables.demand import period_name
 from eedopf.model.points import GivenPoint
 from eedopf.model.records.common import Record
 from eedopf.model.records.runs import PeriodsRecord
-from eedopf.workflows.ac_task import network_of
 from eedopf.workflows.job import Job
 from eedopf.workflows.periods.tally import Tally
 from eedopf.workflows.runs.portable import Call, lightened, portable
 from eedopf.workflows.runs.runner import Run, Runner
 from eedopf.workflows.runs.store import run_key
+from eedopf.workflows.tasks.ac import network_of
 
 
 def solve_periods(job: Job, solve_one: Callable[[Job], Record]) -> PeriodsRecord:

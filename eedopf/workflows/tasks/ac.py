@@ -24,7 +24,7 @@ from eedopf.problems.ac.objectives import NETWORK_OBJECTIVES
 from eedopf.problems.ac.problem import AcProblem
 from eedopf.problems.ac.solved import Solved
 from eedopf.problems.goal import Goal
-from eedopf.workflows.optimise import Task, Verdict
+from eedopf.workflows.tasks.task import Task, Verdict
 
 #: Beyond these a random swarm is slow and stays far from the optimum, so it starts around IPOPT's.
 _LARGE_NODES, _LARGE_CONTROLS = 100, 60

@@ -15,7 +15,7 @@ from eedopf.problems.dispatch.horizon import Horizon
 from eedopf.problems.dispatch.problem import DispatchProblem
 from eedopf.problems.goal import Goal
 from eedopf.workflows.job import Job
-from eedopf.workflows.system_task import dispatch_problem, system_of
+from eedopf.workflows.tasks.system import dispatch_problem, system_of
 
 #: A system has no base of its own. `--tolerance` is in p.u. of this, or of `--per-unit`.
 _BASE_MVA = 100.0

@@ -13,12 +13,12 @@ from eedopf.problems.ac import audit
 from eedopf.problems.ac.solved import Solved
 from eedopf.problems.dispatch.describe import unit_fields
 from eedopf.problems.goal import Goal
-from eedopf.workflows.ac_task import AcTask
 from eedopf.workflows.compromise import Request
+from eedopf.workflows.fast_mode.answer import SystemAnswer, answer_system
+from eedopf.workflows.fast_mode.network_periods import LossEstimate, NetworkPeriod, network_periods, system_on
 from eedopf.workflows.job import Job
-from eedopf.workflows.network_periods import LossEstimate, NetworkPeriod, network_periods, system_on
-from eedopf.workflows.system_answer import SystemAnswer, answer_system
-from eedopf.workflows.system_task import in_each_period, require_data
+from eedopf.workflows.tasks.ac import AcTask
+from eedopf.workflows.tasks.system import in_each_period, require_data
 
 _MOST_ROUNDS = 20
 #: The balancing unit takes up the difference, so it must stay well within the limits' tolerance.

@@ -19,7 +19,7 @@ from eedopf.problems.dispatch.describe import describe
 from eedopf.problems.dispatch.horizon import Horizon
 from eedopf.problems.dispatch.problem import DispatchProblem, objective_units
 from eedopf.problems.goal import Goal
-from eedopf.workflows.optimise import Task, Verdict
+from eedopf.workflows.tasks.task import Task, Verdict
 
 #: Outputs that a default swarm may score in all: beside the exact method, and alone.
 _WORK_BESIDE, _WORK_ALONE = 8_000_000, 60_000_000

@@ -16,7 +16,7 @@ from eedopf.powerflow.references import dispatchable_grid
 from eedopf.powerflow.start import proportional_dispatch_mw
 from eedopf.problems.ac.problem import AcProblem
 from eedopf.problems.ac.solved import Solved
-from eedopf.workflows.system_task import joined_prices
+from eedopf.workflows.tasks.system import joined_prices
 
 
 @dataclass(frozen=True, eq=False)

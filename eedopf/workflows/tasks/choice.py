@@ -4,10 +4,10 @@ from collections.abc import Sequence
 
 from eedopf.errors import InputError
 from eedopf.model.network import Network
-from eedopf.workflows.ac_task import AcTask, ac_problem
 from eedopf.workflows.job import Job
-from eedopf.workflows.optimise import Task
-from eedopf.workflows.secure_task import SecureTask
+from eedopf.workflows.tasks.ac import AcTask, ac_problem
+from eedopf.workflows.tasks.secure import SecureTask
+from eedopf.workflows.tasks.task import Task
 
 
 def task_for(job: Job, objectives: Sequence[str]) -> Task:
@@ -20,7 +20,7 @@ def task_for(job: Job, objectives: Sequence[str]) -> Task:
                 "of a network. Give one period's rows with no period column, or use solve or dispatch."
             )
         return ac_task(job, objectives)
-    from eedopf.workflows.system_task import system_task  # a network needs none of its solvers
+    from eedopf.workflows.tasks.system import system_task  # a network needs none of its solvers
 
     of_networks = " ".join(["controls", *settings.given_in("security")])
     settings.refuse(of_networks, "needs a network, and this is a dispatch system.")

@@ -12,7 +12,7 @@ from eedopf.problems.dispatch.nearest import nearest_schedule
 from eedopf.workflows.compromise import Answer, Request, answer
 from eedopf.workflows.job import Job
 from eedopf.workflows.optimise import Optimiser, plan_of, standing
-from eedopf.workflows.system_task import SystemTask, dispatch_problem
+from eedopf.workflows.tasks.system import SystemTask, dispatch_problem
 
 
 class SystemAnswer(NamedTuple):

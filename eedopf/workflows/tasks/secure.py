@@ -18,7 +18,7 @@ from eedopf.problems.goal import Goal
 from eedopf.problems.secure.contingencies import KEYWORDS, contingencies_of
 from eedopf.problems.secure.describe import analyse
 from eedopf.problems.secure.problem import Ledger, SecureProblem
-from eedopf.workflows.ac_task import AcTask
+from eedopf.workflows.tasks.ac import AcTask
 
 #: pandapower checks every binding outage, and this many of the worst others.
 _WORST_VERIFIED = 3
