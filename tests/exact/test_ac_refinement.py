@@ -89,7 +89,8 @@ def test_many_valve_points_are_chosen_no_worse_than_by_a_full_swarm():
     swarm = min(
         cost_of("ieee30", units=units, refine=False, particles=200, iterations=300, seed=s) for s in range(3)
     )
-    assert cost_of("ieee30", units=units) <= swarm + 1e-6
+    # The balancing unit stays 1e-5 MW inside its piece, and its cost rises by up to 7 $/MWh there.
+    assert cost_of("ieee30", units=units) <= swarm + 1e-4
 
 
 def test_stepped_taps_and_shunts_end_on_their_steps_beside_the_relaxation():
@@ -204,3 +205,32 @@ def test_free_units_that_tie_are_split_alike_on_every_seed():
     first, second = (eedopf.solve("ieee30", units=units, seed=seed, **QUICK) for seed in (0, 1))
     assert first.generators.p_mw.tolist() == second.generators.p_mw.tolist()
     assert first.by_fuel.curtailed_mw[0] == pytest.approx(435 - first.generators.p_mw.sum())
+
+
+def test_least_deviation_is_no_worse_than_a_full_swarms_and_pypower_finds_the_same_voltages():
+    refined = eedopf.solve("ieee30", objectives="deviation", **QUICK)
+    swarm = eedopf.solve("ieee30", objectives="deviation", refine=False, verify=False)
+    assert (
+        refined.objectives["deviation"]
+        <= swarm.objectives["deviation"]
+        < 1.1 * refined.objectives["deviation"]
+    )
+    bus = oracle.pypower_flow(oracle.with_answer(oracle.ieee30(), refined))["bus"]
+    assert np.abs(bus[bus[:, 1] == 1, oracle.VM] - 1).sum() == pytest.approx(refined.objectives["deviation"])
+
+
+def test_priced_reactive_power_is_split_at_equal_marginal_cost():
+    # Two units beside a load of 40 MVAr: 0.02 Q1 = 0.06 Q2 gives Q1 = 30 MVAr, at 9 + 3 $/h.
+    bus = np.array(
+        [[1, 3, 50, 40, 0, 0, 1, 1, 0, 110, 1, 1.1, 0.9], [2, 1, 0, 0, 0, 0, 1, 1, 0, 110, 1, 1.1, 0.9]]
+    )
+    gen = np.array([[1.0, 0, 0, 100, -100, 1, 100, 1, 100, 0]] * 2)
+    gencost = np.array([[2, 0, 0, 3, c2, c1, 0] for c2, c1 in ((0, 10), (0, 20), (0.01, 0), (0.03, 0))])
+    branch = np.array([[1, 2, 0.01, 0.1, 0, 0, 0, 0, 0, 0, 1, -360, 360]])
+    result = eedopf.solve(
+        {"version": "2", "baseMVA": 100, "bus": bus, "gen": gen, "branch": branch, "gencost": gencost},
+        **QUICK,
+    )
+    assert result.generators.q_mvar.tolist() == pytest.approx([30, 10]) and result.objectives[
+        "cost"
+    ] == pytest.approx(512)

@@ -68,7 +68,7 @@ def test_a_report_works_offline_and_fits_a_phone(opened, kind):
     assert page.locator("#command").inner_text().startswith(f"eedopf {record(kind).command}")
     assert page.evaluate("document.images.length && [...document.images].every(image => image.naturalWidth)")
     page.set_viewport_size({"width": 360, "height": 740})
-    page.wait_for_function("document.documentElement.scrollWidth <= 360")
+    page.wait_for_function("() => document.documentElement.scrollWidth <= 360")
 
 
 @pytest.mark.parametrize(("kind", "tables"), [("day", "main"), ("system front", "#front-tables")])

@@ -30,13 +30,14 @@ def ieee30():
 
 
 def pypower_flow(ppc):
-    """The solved case, or None."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        solved, success = runpf(
-            copy.deepcopy(ppc), ppoption(VERBOSE=0, OUT_ALL=0, PF_TOL=1e-11, PF_MAX_IT=30)
-        )
-    return solved if success else None
+    """The solved case, or None. Beside a tiny impedance, rounding allows only the looser tolerance."""
+    for tolerance in (1e-11, 1e-8):
+        options = ppoption(VERBOSE=0, OUT_ALL=0, PF_TOL=tolerance, PF_MAX_IT=30)
+        with warnings.catch_warnings(action="ignore"):
+            solved, success = runpf(copy.deepcopy(ppc), options)
+        if success:
+            return solved
+    return None
 
 
 def pypower_flow_within_q_limits(ppc, release=False):

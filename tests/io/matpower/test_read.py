@@ -15,12 +15,12 @@ from tests.support.network_files import (
     TRAPS,
     assert_same_network,
     phasors,
-    pypower_flow,
     random_case,
     read_text,
     small_case,
     solved_point,
 )
+from tests.support.oracle import pypower_flow
 
 
 def changed(table, row, column, value):

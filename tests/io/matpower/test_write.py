@@ -19,12 +19,12 @@ from tests.support.network_files import (
     assert_same_network,
     damaged,
     phasors,
-    pypower_flow,
     random_case,
     read_text,
     small_case,
     solved_point,
 )
+from tests.support.oracle import pypower_flow
 
 
 def reread(tmp_path, name, content):
