@@ -59,8 +59,9 @@ def headline(record: Optimised) -> Line:
         total = _weighted_sum(record, record.objectives)
         answer = f"the least weighted sum of {joined(terms)} found is {number(total)}"
     else:
-        value = quantity(record.objectives.get(names[0]), record.objective_units.get(names[0], ""))
-        answer = f"the {'least' if sense(names[0]) > 0 else 'most'} {names[0]} found is {value}"
+        name = record.search.measure  # not the first that was asked for, if a compromise came to nothing
+        value = quantity(record.objectives.get(name), record.objective_units.get(name, ""))
+        answer = f"the {'least' if sense(name) > 0 else 'most'} {name} found is {value}"
     return Line(f"{record.case}: {answer}", "good")
 
 
