@@ -6,12 +6,22 @@ from typing import Any, Self, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
+from eedopf.errors import InputError
+
 FloatArray: TypeAlias = NDArray[np.float64]
 ComplexArray: TypeAlias = NDArray[np.complex128]
 IntArray: TypeAlias = NDArray[np.int64]
 BoolArray: TypeAlias = NDArray[np.bool_]
 #: A position in a table, from Python or out of an array.
 Position: TypeAlias = int | np.integer[Any]
+
+
+def as_rows(name: str, values: Any) -> FloatArray:
+    """A user's numbers as a batch, where a flat list is one row. `name` is the argument's, for errors."""
+    try:
+        return np.atleast_2d(np.asarray(values, dtype=float))
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{name} must be an array of numbers: {error}") from None
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -9,7 +9,7 @@ import numpy as np
 
 from eedopf.errors import InputError
 from eedopf.io.case import Case, load_case
-from eedopf.model.arrays import BoolArray, FloatArray
+from eedopf.model.arrays import BoolArray, FloatArray, as_rows
 from eedopf.model.grid import Grid, energise
 from eedopf.options.groups import SecurityOptions
 from eedopf.options.settings import Settings
@@ -143,10 +143,7 @@ def _problem_of(case: Case) -> AcProblem:
 
 
 def _of_running(name: str, values: Any, grid: Grid) -> FloatArray:
-    try:
-        table = np.atleast_2d(np.asarray(values, dtype=float))
-    except (TypeError, ValueError) as error:
-        raise InputError(f"{name} must be an array of numbers: {error}") from None
+    table = as_rows(name, values)
     count, running = len(grid.network.generators), len(grid.generators)
     if table.ndim != 2 or table.shape[1] not in (count, running):
         raise InputError(

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from eedopf.errors import InputError
-from eedopf.model.arrays import FloatArray
+from eedopf.model.arrays import FloatArray, as_rows
 from eedopf.model.problem import Problem, Scores
 from eedopf.problems.goal import Capped, Goal
 from eedopf.workflows.compromise import Request
@@ -35,10 +35,7 @@ class UserProblem:
         return AsPymoo(self._inner)
 
     def _checked(self, x: Any) -> FloatArray:
-        try:
-            table = np.atleast_2d(np.asarray(x, dtype=float))
-        except (TypeError, ValueError) as error:
-            raise InputError(f"x must be an array of numbers: {error}") from None
+        table = as_rows("x", x)
         if table.ndim != 2 or table.shape[1] != len(self.names):
             raise InputError(f"x must have the shape (candidates, {len(self.names)}), but has {table.shape}.")
         return table
