@@ -158,7 +158,8 @@ def _tie_broken(optimiser: Optimiser, name: str, optimum: Optimum, ranges: Mappi
     attempt = optimiser.refine(goal, best.x, name)
     if attempt is None or attempt.point is None or not attempt.point.feasible:
         return best
-    point = standing(optimiser.task, optimum.goal, attempt.point.x)
+    # Both goals have the same caps, so the audit stands and only the score differs.
+    point = attempt.point._replace(score=float(optimum.goal.score(attempt.point.objectives)))
     # The second term is the solvers' own noise, which is no loss.
     return point if point.score - best.score <= max(1e-9 * abs(best.score), 1e-7 * scale) else best
 
